@@ -1,0 +1,1 @@
+"""Flood risk of diked river systems, from plain GIS files."""

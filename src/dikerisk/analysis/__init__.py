@@ -1,0 +1,1 @@
+"""The analyses. Each turns a study into findings."""

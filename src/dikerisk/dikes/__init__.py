@@ -1,0 +1,1 @@
+"""How dikes fail, and what flows through a breach."""

@@ -1,0 +1,1 @@
+"""Water on land: storage cells and the raster solver."""

@@ -1,0 +1,10 @@
+"""The sizes past which input is refused at once. Each lies well above real use."""
+
+SOURCE_PIXELS = 20_000_000_000
+WORKING_PIXELS = 50_000_000
+CELLS = 100_000
+LOCATIONS = 20_000
+FEATURES = 2_000_000
+EVENTS = 50_000_000
+TABLE_ROWS = 5_000_000
+TABLE_BYTES = 500_000_000

@@ -1,0 +1,1 @@
+"""Everything that is written: GeoPackages, QGIS styles, rasters, web maps and reports."""

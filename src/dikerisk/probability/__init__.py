@@ -1,0 +1,1 @@
+"""Distributions, sampling, reliability methods and weighted statistics."""

@@ -1,0 +1,1 @@
+"""The river network, its ratings and the waves that enter it."""

@@ -1,0 +1,1 @@
+"""The peak and dynamic engines, and the running of events in batches."""

@@ -1,0 +1,1 @@
+"""A study: its settings, and the readers of its layers, rasters and tables."""
