@@ -1,0 +1,178 @@
+"""The alias, unit and meaning of every result field and raster, declared once."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dikerisk.output import palette
+
+
+@dataclass(frozen=True)
+class Field:
+    """`ramp` names the quantity for `palette.classes`. In a unit, ¤ stands for the study's currency."""
+
+    alias: str
+    unit: str = ""
+    meaning: str = ""
+    ramp: str = "plain"
+
+    @property
+    def title(self) -> str:
+        return f"{self.alias} ({self.unit})" if self.unit else self.alias
+
+
+YEARLY = "per year"
+MONEY = "¤"
+YEARLY_MONEY = "¤ per year"
+
+# A key is a field's name, or `table.field` where it means something else in that table.
+FIELDS: dict[str, Field] = {
+    "id": Field("Name"),
+    "name": Field("Name"),
+    "section": Field("Section", "", "The unit of reinforcement"),
+    "dike": Field("Dike"),
+    "river": Field("River"),
+    "zone": Field("Zone"),
+    "ring": Field("Ring", "", "The dike ring"),
+    "breach": Field("Breach location"),
+    "location": Field("Location", "", "A breach location or gauge"),
+    "from_ring": Field("Water enters", "", "The ring whose dike lets the water in"),
+    "to_ring": Field("Damage falls in", "", "The ring that suffers the damage"),
+    "chainage": Field("Chainage", "m", "Distance from the head of the reach"),
+    "sill": Field("Sill level", "m", "The bottom of the breach", "height"),
+    "crest": Field("Crest level", "m", "Water runs over above this level", "height"),
+    "bottom": Field("Lowest ground", "m", "", "height"),
+    "length": Field("Length", "m"),
+    "area": Field("Area", "m²"),
+    "population": Field("Population", "people", "", "lives"),
+    "standard": Field("Safety standard", "years", "The required return period"),
+    "probability": Field("Probability", YEARLY, "", "probability"),
+    "summary.probability": Field("Probability of a breach", YEARLY, "Anywhere in the study", "probability"),
+    **dict.fromkeys(
+        (f"{table}.probability" for table in ("breaches", "sections", "dikes", "compartments", "mechanisms")),
+        Field("Failure probability", YEARLY, "The chance of a breach in a year", "probability"),
+    ),
+    **dict.fromkeys(
+        ("zones.probability", "rings.probability", "raster.probability"),
+        Field("Flood probability", YEARLY, "The chance of flooding in a year", "probability"),
+    ),
+    **dict.fromkeys(
+        ("fragility.probability", "curves.probability"),
+        Field("Failure probability", "", "Given that the water reaches this level", "probability"),
+    ),
+    "probability_land": Field("Failure from the land side", YEARLY, "By water behind the dike", "probability"),
+    "probability_bound": Field("Probability, upper bound", YEARLY, "95% bound where no event breached", "probability"),
+    "scenario_probability": Field("Scenario probability", YEARLY, "Fails while those upstream hold", "probability"),
+    "optimal_probability": Field("Optimal flood probability", YEARLY, "At the least total cost", "probability"),
+    "optimal_raise": Field("Optimal raise", "m", "The raise with the least total cost", "benefit"),
+    "ead": Field("Risk", YEARLY_MONEY, "Expected annual damage", "money"),
+    **dict.fromkeys(
+        ("breaches.ead", "sections.ead", "dikes.ead"),
+        Field("Risk caused", YEARLY_MONEY, "Expected annual damage by the water that enters here", "money"),
+    ),
+    **dict.fromkeys(
+        ("zones.ead", "rings.ead"), Field("Risk suffered", YEARLY_MONEY, "Expected annual damage here", "money")
+    ),
+    "transfers.ead": Field("Risk passed on", YEARLY_MONEY, "Damage in one ring by water from another", "money"),
+    "raster.ead": Field("Risk", "¤ per pixel per year", "Expected annual damage", "money"),
+    "ead_overflow": Field("Risk from overflow", YEARLY_MONEY, "The part from water over crests", "money"),
+    "ead_after": Field("Risk left", YEARLY_MONEY, "Expected annual damage after this step", "money"),
+    "damage": Field("Damage", MONEY, "", "money"),
+    "fatalities": Field("Fatalities", YEARLY, "Expected loss of life", "lives"),
+    "affected": Field("People affected", YEARLY, "People whose homes flood", "lives"),
+    "individual_risk": Field("Individual risk", YEARLY, "The chance of dying at this place", "probability"),
+    "rank": Field("Rank", "", "1 is the largest", "rank"),
+    "rank_contribution": Field("Rank by risk caused", "", "1 causes most risk", "rank"),
+    "rank_reduction": Field("Rank by risk removed", "", "Reinforcing 1 removes most risk", "rank"),
+    **dict.fromkeys(
+        ("tied", "tied_contribution", "tied_reduction"),
+        Field("Tied with the next", "", "1 where the sample cannot tell it from the next rank"),
+    ),
+    "reduction": Field("Risk removed", YEARLY_MONEY, "By reinforcing, over the whole system", "benefit"),
+    "change": Field("Change in risk", YEARLY_MONEY, "Below zero the risk falls"),
+    "increase": Field("Risk clearly rises", "", "1 where the rise is more than sampling noise"),
+    "cost": Field("Cost", MONEY, "", "money"),
+    "budget": Field("Budget", MONEY),
+    "benefit_cost": Field("Benefit-cost ratio", "", "Present value of the risk removed, over the cost", "benefit"),
+    "npv": Field("Net present value", MONEY, "Present value of the risk removed, less the cost"),
+    "raise": Field("Raise", "m"),
+    "return_period": Field("Return period", "years"),
+    "level": Field("Water level", "m"),
+    "land_level": Field("Level behind the dike", "m"),
+    "level_no_breach": Field("Level if all dikes hold", "m"),
+    "max_level": Field("Highest level", "m"),
+    "final_level": Field("Final level", "m"),
+    "discharge": Field("Discharge", "m³/s"),
+    "discharge_no_breach": Field("Discharge if all dikes hold", "m³/s"),
+    "max_discharge": Field("Highest discharge", "m³/s"),
+    "final_discharge": Field("Final discharge", "m³/s"),
+    "depth": Field("Depth", "m", "", "depth"),
+    "max_depth": Field("Greatest depth", "m", "", "depth"),
+    "depth_max": Field("Greatest depth", "m", "", "depth"),
+    "depth_final": Field("Final depth", "m", "", "depth"),
+    "depth_frames": Field("Depth through time", "m", "One band for each time", "depth"),
+    "velocity_max": Field("Greatest velocity", "m/s", "", "speed"),
+    "rise_rate": Field("Rise rate", "m/h", "Over the first 1.5 m", "speed"),
+    "arrival": Field("Arrival of the water", "h", "", "arrival"),
+    "duration": Field("Time under water", "h", "", "time"),
+    "time": Field("Time", "h", "0 is the peak of the first inflow"),
+    "opened": Field("Opened at", "h", "Empty where it held", "arrival"),
+    "travel_time": Field("Travel time", "h", "", "time"),
+    "side": Field("Failed from", "", "The river or the land side"),
+    "width": Field("Breach width", "m"),
+    "volume": Field("Volume let in", "m³", "Net, towards the land"),
+    "overflow": Field("Volume over the crest", "m³", "", "speed"),
+    "flooded_area": Field("Flooded area", "m²"),
+    "balance_error": Field("Water balance error", "", "Relative to the volume let in"),
+    "events": Field("Events", "", "Simulated floods"),
+    "weight": Field("Weight", "", "The share of all years that this event stands for"),
+    "split": Field("Share of the flow", "", "At a bifurcation"),
+    "downstream": Field("Flows into"),
+    "to": Field("Tied to"),
+    "source": Field("File"),
+    "text": Field("Problem"),
+}
+_OF_ONE_EVENT = ("events", "fn_curves")
+
+
+def field(name: str, table: str = "", *, currency: str = "", kind: str = "") -> Field:
+    """What a field of a table means. A field that is not declared gets its own name, made readable."""
+    if name.endswith("_se"):
+        estimate = field(name.removesuffix("_se"), table, currency=currency, kind=kind)
+        return Field(f"{estimate.alias}, standard error", estimate.unit, "Sampling error of the estimate")
+    found = FIELDS.get(f"{table}.{name}") or FIELDS.get(name) or _numbered(name) or Field(readable(name))
+    if name in ("fatalities", "affected") and (kind == "flood" or table in _OF_ONE_EVENT):
+        found = replace(found, unit="")
+    return replace(found, unit=found.unit.replace(MONEY, currency).strip())
+
+
+def raster_field(name: str, *, currency: str = "") -> Field:
+    return field(name, "raster", currency=currency)
+
+
+def _numbered(name: str) -> Field | None:
+    if period := re.fullmatch(r"depth_(\d+(?:\.\d+)?)", name):
+        return Field(f"Depth, 1 in {palette.number(float(period[1]), 8)} years", "m", "", "depth")
+    if inflow := re.fullmatch(r"peak_(\d+)", name):
+        return Field(f"Peak of inflow {inflow[1]}", "m³/s")
+    return FIELDS["depth"] if re.fullmatch(r"frame_\d+", name) else None
+
+
+def readable(name: str) -> str:
+    words = name.replace("_", " ")
+    return words[:1].upper() + words[1:]
+
+
+def shown(value: Any, of: Field, error: Any = None) -> str:
+    """A value as a reader wants it, with its standard error if given and without its unit."""
+    if isinstance(value, str):
+        return value
+    if palette.is_missing(value):
+        return palette.MISSING
+    if of.ramp == "probability" and of.unit == YEARLY:
+        return palette.chance(value, error)
+    if of.unit == "m" and abs(value) < 10_000:  # a level needs its centimetres, however high the ground
+        return f"{value:,.2f}" + ("" if palette.is_missing(error) else f" ± {error:.2f}")
+    if palette.is_missing(error) and abs(value) < 1e6 and float(value).is_integer():
+        return f"{int(value):,}"
+    return palette.with_error(value, error)

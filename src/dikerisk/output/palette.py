@@ -1,0 +1,220 @@
+"""Colours, class breaks and the wording of numbers, shared by the QGIS styles, the web maps and the reports.
+
+Every ramp runs from light to dark, so its order survives colour blindness and a grey printer. The ramps follow
+ColorBrewer (Brewer, Harrower and Penn State University); the distinct colours are Okabe and Ito's.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+INK = "#1f2a33"
+MUTED = "#5d6b76"
+RULE = "#d5dbe0"
+LAND = "#f3f1ea"
+BORDER = "#a39f93"
+RIVER = "#4f93c4"
+DIKE = "#4a4238"
+NOTHING = "#c3c7ca"
+BETTER = "#0072b2"
+WORSE = "#d55e00"
+DISTINCT = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c00", "#555555")
+MISSING = "–"
+
+RAMPS: dict[str, tuple[str, ...]] = {
+    "probability": ("#fcd0c8", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177", "#49006a"),
+    "money": ("#fee391", "#fec44f", "#fe9929", "#e8590c", "#b5300a", "#6e1606"),
+    "lives": ("#dadaeb", "#bcbddc", "#9e9ac8", "#756bb1", "#54278f", "#32005f"),
+    "depth": ("#d3e6f5", "#9ecae1", "#6baed6", "#3182bd", "#08519c", "#08306b"),
+    "time": ("#edf8b1", "#c7e9b4", "#7fcdbb", "#41b6c4", "#225ea8", "#0c2c84"),
+    "speed": ("#fdd49e", "#fdbb84", "#fc8d59", "#ef6548", "#c5221a", "#7f0000"),
+    "benefit": ("#c7e9c0", "#99d8c9", "#66c2a4", "#2ca25f", "#12753a", "#00441b"),
+    "height": ("#f6efd9", "#e8d9ab", "#d4b878", "#b58f4f", "#8c6531", "#5c3f1a"),
+    "plain": ("#d0e1e6", "#a6c6d0", "#74a5b5", "#47819a", "#275f7c", "#123c55"),
+}
+DEPTH_BREAKS = (0.5, 1.0, 2.0, 3.0, 5.0)
+HOUR_BREAKS = (0.25, 0.5, 1.0, 2.0, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0, 168.0, 336.0, 720.0)
+RETURN_PERIOD_STEPS = ((1.0, 2.0, 5.0), (1.0, 3.0), (1.0,))
+_SPANS_DECADES = ("money", "lives", "benefit", "speed")
+_SCALES = ((1e12, "trillion", "tn"), (1e9, "billion", "bn"), (1e6, "million", "M"))
+
+
+def is_missing(value: Any) -> bool:
+    """Whether a value is anything but a finite number."""
+    try:
+        return not math.isfinite(value)
+    except TypeError:
+        return True
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """A number to some significant digits, with thousands separated; a dash where there is none."""
+    if is_missing(value):
+        return MISSING
+    rounded = float(f"{value:.{digits}g}")
+    if rounded == 0:
+        return "0"
+    if not 1e-6 <= abs(rounded) < 1e15:
+        return f"{rounded:.{digits}g}"
+    text = f"{rounded:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def amount(value: Any, digits: int = 3, *, short: bool = False) -> str:
+    """As `number`, with large amounts in words: '12.1 million', or '12.1M' when short."""
+    if is_missing(value):
+        return MISSING
+    rounded = float(f"{value:.{digits}g}")
+    for size, word, letters in _SCALES:
+        if abs(rounded) >= size:
+            return number(rounded / size, digits) + (letters if short else f" {word}")
+    return f"{number(rounded / 1e3, digits)}k" if short and abs(rounded) >= 1e3 else number(rounded, digits)
+
+
+def money(value: Any, currency: str = "", digits: int = 3) -> str:
+    """'12.1 million EUR'."""
+    return MISSING if is_missing(value) else f"{amount(value, digits)} {currency}".strip()
+
+
+def with_error(value: Any, error: Any, unit: str = "") -> str:
+    """'12.1 ± 0.4 million EUR': an estimate and its standard error on one scale."""
+    if is_missing(value) or is_missing(error) or error == 0:
+        return money(value, unit)
+    size, word = next(((s, w) for s, w, _ in _SCALES if max(abs(value), error) >= s), (1.0, ""))
+    return " ".join(part for part in (number(value / size), "±", number(error / size, 2), word, unit) if part)
+
+
+def one_in(probability: Any, digits: int = 3) -> str:
+    """A probability as '1 in 1,250'."""
+    if is_missing(probability):
+        return MISSING
+    return f"1 in {amount(1 / probability, digits)}" if probability > 0 else "0"
+
+
+def chance(probability: Any, error: Any = None) -> str:
+    """A probability and its relative standard error, as '1 in 1,250 (± 4%)'."""
+    if is_missing(probability) or is_missing(error) or probability <= 0 or error <= 0:
+        return one_in(probability)
+    return f"{one_in(probability)} (± {percent(error / probability)})"
+
+
+def percent(share: Any) -> str:
+    return MISSING if is_missing(share) else f"{number(100 * share, 2)}%"
+
+
+def return_period(years: Any) -> str:
+    """'1,250 years'."""
+    return MISSING if is_missing(years) else f"{number(years, 4)} year{'' if years == 1 else 's'}"
+
+
+def rgb(colour: str) -> tuple[int, int, int]:
+    return int(colour[1:3], 16), int(colour[3:5], 16), int(colour[5:7], 16)
+
+
+def colours(ramp: str, count: int) -> tuple[str, ...]:
+    """`count` colours along a ramp, light to dark. A ramp that is not known gives the plain one."""
+    anchors = np.array([rgb(colour) for colour in RAMPS.get(ramp, RAMPS["plain"])])
+    reach = min(0.5, 0.15 * (count - 1))  # few classes keep clear of the palest and the darkest colour
+    places = np.linspace(0.5 - reach, 0.5 + reach, count) * (len(anchors) - 1)
+    channels = [np.interp(places, np.arange(len(anchors)), anchors[:, channel]) for channel in range(3)]
+    return tuple("#{:02x}{:02x}{:02x}".format(*(round(c) for c in colour)) for colour in zip(*channels, strict=True))
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Class k holds the values above `breaks[k - 1]` up to and including `breaks[k]`; both ends are open.
+
+    There is one more colour and label than there are breaks. With `positive_only`, zero and less are in no class.
+    """
+
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]
+    labels: tuple[str, ...]
+    positive_only: bool
+
+    def index(self, values: ArrayLike) -> np.ndarray:
+        """The class of each value, or -1 for none."""
+        numbers = np.asarray(values, dtype=float)
+        classed = np.isfinite(numbers) & (numbers > 0 if self.positive_only else True)
+        return np.where(classed, np.searchsorted(self.breaks, numbers), -1)
+
+    def colour(self, value: Any) -> str:
+        index = -1 if is_missing(value) else int(self.index(value))
+        return self.colours[index] if index >= 0 else NOTHING
+
+
+def classes(values: ArrayLike, ramp: str, *, unit: str = "", most: int = 6) -> Classes:
+    """Round, labelled classes for values of the quantity that a ramp stands for.
+
+    Beside the keys of RAMPS there are 'rank' (rank 1 is darkest) and 'arrival' (the earliest is darkest).
+    Depths always get the same classes, so that maps can be compared.
+    """
+    positive_only = ramp not in ("height", "plain", "arrival")
+    numbers = np.asarray(values, dtype=float).ravel()
+    numbers = numbers[np.isfinite(numbers) & (numbers > 0 if positive_only else True)]
+    breaks = _breaks(numbers, ramp, most)
+    shades = colours({"rank": "money", "arrival": "time"}.get(ramp, ramp), len(breaks) + 1)
+    labels = _labels(breaks, numbers, ramp, unit)
+    return Classes(tuple(breaks), shades[::-1] if ramp in ("rank", "arrival") else shades, labels, positive_only)
+
+
+def _breaks(numbers: np.ndarray, ramp: str, most: int) -> list[float]:
+    if ramp == "depth":
+        return list(DEPTH_BREAKS)
+    if not numbers.size:
+        return []
+    # On a raster a few extreme pixels would otherwise claim most of the classes.
+    low, high = np.quantile(numbers, [0.01, 0.995]) if numbers.size > 2000 else (numbers.min(), numbers.max())
+    if ramp == "rank":
+        return [float(rank) for rank in (1, 3, 5, 10, 20) if rank < high][: most - 1]
+    if high - low <= 1e-9 * abs(high):
+        return []
+    if ramp == "probability":
+        periods = _decade_breaks(1 / high, 1 / max(low, high * 1e-6), most, first=True)
+        return [1 / period for period in periods[::-1]] or [1 / p for p in _even_breaks(1 / high, 1 / low, most)][::-1]
+    if ramp in ("time", "arrival") and len(hours := [h for h in HOUR_BREAKS if low < h < high]) >= 3:
+        return hours[1 - most :]
+    if ramp in _SPANS_DECADES and high > 12 * low:
+        return _decade_breaks(max(low, high * 1e-4), high, most)
+    return _even_breaks(low, high, most)
+
+
+def _decade_breaks(low: float, high: float, most: int, *, first: bool = False) -> list[float]:
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for steps in RETURN_PERIOD_STEPS:
+        breaks = [value for power in powers for step in steps if low < (value := float(f"{step}e{power}")) < high]
+        if len(breaks) < most + (len(steps) == 2):
+            break
+    return breaks[: most - 1] if first else breaks[1 - most :]
+
+
+def _even_breaks(low: float, high: float, most: int) -> list[float]:
+    power = math.floor(math.log10((high - low) / most))
+    for size in (1, 2, 5, 10, 20):
+        step = size * 10.0**power
+        multiples = range(math.floor(low / step), math.ceil(high / step) + 1)
+        breaks = [value for k in multiples if low < (value := float(f"{k * step:.12g}")) < high]
+        if len(breaks) < most:
+            break
+    return breaks
+
+
+def _labels(breaks: Sequence[float], numbers: np.ndarray, ramp: str, unit: str) -> tuple[str, ...]:
+    if not breaks and not numbers.size:
+        return ("any",)
+    if ramp == "rank":
+        ranks = zip([0, *breaks], [*breaks, numbers.max()], strict=True)
+        return tuple(
+            f"{last:.0f}" if last <= before + 1 else f"{before + 1:.0f} to {last:.0f}" for before, last in ranks
+        )
+    word = one_in if ramp == "probability" else amount
+    tail = f" {unit}" if unit else ""
+    if not breaks:
+        return (f"about {word(float(np.median(numbers)))}{tail}",)
+    texts = [word(value, 8) for value in breaks]
+    between = [f"{low} to {high}" for low, high in zip(texts, texts[1:], strict=False)]
+    return tuple(label + tail for label in (f"up to {texts[0]}", *between, f"over {texts[-1]}"))
