@@ -47,3 +47,10 @@ def readings(text: str) -> dict[str, float]:
 
 def is_number(text: str) -> bool:
     return bool(readings(tidy(text)))
+
+
+def loose_id(text: str) -> str:
+    """One spelling for ids that differ only in how a program saved them: '7.0' and '7', or two forms of 'ü'."""
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    found = re.fullmatch(r"(-?)0*([0-9]+)(?:[.,]([0-9]*?)0*)?", text)
+    return found[1] + found[2] + (f".{found[3]}" if found[3] else "") if found else text

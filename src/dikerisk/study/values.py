@@ -95,10 +95,13 @@ def conform(
         report.ids = _texts(given["id"])
     numeric = {field: _Cells(given[field.name]) for field in fields if field.kind == "number" and field.name in given}
     mark = source.decimal or _decimal_mark(numeric, usual_decimal)
+    units = {plain_name(name): unit for name, unit in source.units.items()}
     columns: dict[str, Any] = {}
     for field in fields:
         if field in numeric:
             header = as_text(frame.columns[positions[field.name]]) if field.name in positions else None
+            if field.name in units:
+                header = f"{field.name} [{units[field.name]}]"
             values = _numbers(numeric[field], field, header or "", mark, source.decimal is not None, report)
         elif field.name in given:
             values = _checked_texts(given[field.name], field, report)
@@ -136,7 +139,7 @@ def columns_named(headers: Sequence[object], name: str) -> list[int]:
 def _match_columns(frame: pd.DataFrame, fields: Sequence[Field], source: Records, report: _Report) -> dict[str, int]:
     names = [field.name for field in fields]
     headers = [str(header) for header in frame.columns]
-    for key, given in (("fields", source.fields), ("constants", source.constants)):
+    for key, given in (("fields", source.fields), ("constants", source.constants), ("units", source.units)):
         for name in given:
             if plain_name(name) not in names:
                 report.refuse(f"`{key}` names '{name}', which is no field of this input. {suggestion(name, names)}")

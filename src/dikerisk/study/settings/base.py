@@ -48,11 +48,15 @@ class Source(Section):
 
 
 class Records(Source):
-    """Rows with named fields. `fields` maps our names to the file's; `constants` fills a field for all rows."""
+    """Rows with named fields. `fields` maps our names to the file's; `constants` fills a field for all rows.
+
+    `units` gives the unit of a field whose header does not.
+    """
 
     layer: str | None = None
     fields: dict[str, str] = {}
     constants: dict[str, float | str] = {}
+    units: dict[str, str] = {}
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
 
@@ -62,10 +66,15 @@ class LayerSource(Records):
 
 
 class TableSource(Records):
-    """`columns` names the columns of a file that has no header."""
+    """`columns` names the columns of a file that has no header. `where` keeps the rows with the given values.
+
+    `wide` reads a table with one series a row: it names the fields of the first column, the header and the cells.
+    """
 
     sheet: str | None = None
     columns: list[str] | None = None
+    where: dict[str, str] = {}
+    wide: tuple[str, str, str] | None = None
 
 
 class RasterSource(Source):

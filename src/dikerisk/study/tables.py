@@ -1,0 +1,205 @@
+"""The one reader of tables: delimited text, spreadsheets, GeoPackage tables and DataFrames."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dikerisk import limits
+from dikerisk.problems import Problems, listing, suggestion
+from dikerisk.study import numerals, rows
+from dikerisk.study.catalogue import Field
+from dikerisk.study.settings.base import Source, TableSource
+from dikerisk.study.text import decode, find_file, read_bytes
+from dikerisk.study.values import as_text, columns_named, conform
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_GIS_TABLES = (".gpkg", ".sqlite", ".dbf", ".shp", ".geojson")
+_TOO_LONG = f"the table has more rows than the limit of {limits.TABLE_ROWS:,}. Thin it out."
+
+
+def source_label(source: Source, role: str) -> str:
+    """What messages call an input: its file with the layer or sheet, or its role if it is in memory."""
+    if source.data is not None or source.path is None:
+        return role
+    part = getattr(source, "layer", None) or getattr(source, "sheet", None)
+    return f"{source.path} ({part})" if part else source.path
+
+
+def read_table(
+    source: TableSource, fields: Sequence[Field], *, role: str, folder: Path | None, problems: Problems
+) -> pd.DataFrame | None:
+    """The table with every declared field, in the order of its rows. None if it was refused."""
+    label = source_label(source, role)
+    decimal = None
+    if source.data is not None:
+        frame = _from_memory(source, label, problems)
+    else:
+        frame, decimal = _from_file(source, rows.Layout(fields, source), role, folder, problems)
+    if frame is not None and source.where:
+        frame = _selected(frame, source.where, label, problems)
+    if frame is not None and source.wide:
+        frame = _lengthened(frame, source.wide)
+    if frame is None:
+        return None
+    if frame.empty or len(frame) > limits.TABLE_ROWS:
+        problems.refuse(label, "", "the table has no rows. Fill it in, or leave it out." if frame.empty else _TOO_LONG)
+        return None
+    table = conform(frame, fields, source, label, problems, usual_decimal=decimal)
+    return None if table is None else table.reset_index(drop=True)
+
+
+def _from_memory(source: TableSource, label: str, problems: Problems) -> pd.DataFrame | None:
+    if isinstance(source.data, pd.Series):
+        frame = source.data.to_frame()
+    else:
+        try:
+            frame = pd.DataFrame(source.data)
+        except (TypeError, ValueError):
+            problems.refuse(label, "", f"a {type(source.data).__name__} is not a table. Give a DataFrame or a path.")
+            return None
+    if source.columns:
+        if len(source.columns) != frame.shape[1]:
+            problems.refuse(label, "", f"`columns` must hold {frame.shape[1]} names, one for each column.")
+            return None
+        frame = frame.set_axis(source.columns, axis=1)
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return (frame.reset_index(named) if named else frame).reset_index(drop=True)
+
+
+def _from_file(
+    source: TableSource, layout: rows.Layout, role: str, folder: Path | None, problems: Problems
+) -> tuple[pd.DataFrame | None, str | None]:
+    """The cells, and the decimal mark that the format implies."""
+    label = source_label(source, role)
+    path = find_file(str(source.path), folder, problems)
+    if path is not None and path.suffix.lower() in _GIS_TABLES:
+        return _from_gis_file(path, source, role, problems), None
+    content = None if path is None else read_bytes(path, label, problems)
+    if content is None:
+        return None, None
+    if content.startswith((_ZIP, _OLD_EXCEL)):
+        found = _from_workbook(content, source, layout, role, problems)
+        return None if found is None else rows.as_frame(found, layout, label, problems, aligned=False), None
+    text = decode(content, source.encoding, label, problems)
+    if text is None:
+        return None, None
+    if text.count("\n") > limits.TABLE_ROWS + rows.HEADER_SEARCH:
+        problems.refuse(label, "", _TOO_LONG)
+        return None, None
+    lines = text.split("\n")
+    delimiter = rows.best_delimiter(lines, layout)
+    aligned = delimiter in (rows.GAPS, rows.SPACES)
+    frame = rows.as_frame(list(rows.split(lines, delimiter)), layout, label, problems, aligned=aligned)
+    return frame, "." if delimiter == "," else None
+
+
+def _choose(names: list[str], wanted: str | None, role: str, key: str, label: str, problems: Problems) -> str | None:
+    """The sheet or layer that the study names, or else the only one, or else the one named after the role."""
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if wanted in names:
+        return wanted
+    for name in names:
+        if name.strip().lower() == (wanted or role).strip().lower():
+            return name
+    if wanted is not None:
+        problems.refuse(label, "", f"the file has no {key} '{wanted}'. {suggestion(wanted, names)}")
+    elif names:
+        problems.refuse(label, "", f'the file holds {listing(names)}. Name one in the study: {key} = "...".')
+    else:
+        problems.refuse(label, "", "the file holds no table. Fill it in, or take it out of the study.")
+    return None
+
+
+def _from_gis_file(path: Path, source: TableSource, role: str, problems: Problems) -> pd.DataFrame | None:
+    import pyogrio
+
+    label = source_label(source, role)
+    try:
+        layer = _choose(list(pyogrio.list_layers(path)[:, 0]), source.layer, role, "layer", label, problems)
+        if layer is None:
+            return None
+        if pyogrio.read_info(path, layer=layer)["features"] > limits.TABLE_ROWS:
+            problems.refuse(label, "", _TOO_LONG)
+            return None
+        return pyogrio.read_dataframe(path, layer=layer, read_geometry=False, encoding=source.encoding)
+    except (RuntimeError, ValueError, LookupError) as error:
+        problems.refuse(label, "", f"the file cannot be read as a table ({error}). Export it again.")
+        return None
+
+
+def _from_workbook(
+    content: bytes, source: TableSource, layout: rows.Layout, role: str, problems: Problems
+) -> list[rows.Row] | None:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    label = source_label(source, role)
+    wanted = source.sheet or source.layer
+    try:
+        if content.startswith(_ZIP) and _is_too_large(content):
+            problems.refuse(label, "", "the workbook is too large. Clear its unused cells, or save the table as CSV.")
+            return None
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = {
+            name: list(rows.sheet_rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False)))
+            for name in book.sheet_names
+        }
+    except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, ValueError) as error:
+        problems.refuse(label, "", f"the file cannot be read as a workbook ({error}). Save it again, or as CSV.")
+        return None
+    names = [name for name, found in sheets.items() if found or wanted]
+    if wanted is None and names:
+        named = {name: layout.header_in(sheets[name][: rows.HEADER_SEARCH])[1] for name in names}
+        names = [name for name in names if named[name] == max(named.values())]
+    name = _choose(names, wanted, role, "sheet", label, problems)
+    return None if name is None else sheets[name]
+
+
+def _is_too_large(content: bytes) -> bool:
+    """A sheet is unpacked as a full rectangle, so that one stray cell far away takes all memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
+            return True
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                filled = re.findall(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>', archive.read(name))
+                last_row = max((int(row) for _, row in filled), default=0)
+                letters = max((column for column, _ in filled), key=lambda column: (len(column), column), default=b"")
+                width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+                if last_row * width > 4 * limits.TABLE_ROWS:
+                    return True
+    return False
+
+
+def _selected(frame: pd.DataFrame, where: dict[str, str], label: str, problems: Problems) -> pd.DataFrame | None:
+    for name, wanted in where.items():
+        found = columns_named(list(frame.columns), name)
+        if not found:
+            hint = suggestion(name, map(str, frame.columns))
+            problems.refuse(label, "", f"`where` names '{name}', but there is no such column. {hint}")
+            return None
+        values = [as_text(value) or "" for value in frame.iloc[:, found[0]].tolist()]
+        kept = {value for value in set(values) if numerals.loose_id(value) == numerals.loose_id(wanted)}
+        if not kept:
+            problems.refuse(label, "", f"no row has {name} = '{wanted}'. {suggestion(wanted, sorted(set(values)))}")
+            return None
+        frame = frame[[value in ({wanted} & kept or kept) for value in values]]
+    return frame
+
+
+def _lengthened(frame: pd.DataFrame, names: tuple[str, str, str]) -> pd.DataFrame:
+    """One row for each filled cell of a table that has one series a row."""
+    cells = frame.iloc[:, 1:].to_numpy(dtype=object)
+    row, column = np.nonzero(~pd.isna(cells) & (np.where(pd.isna(cells), "", cells) != ""))
+    parts = (
+        frame.iloc[:, 0].to_numpy(dtype=object)[row],
+        frame.columns[1:].to_numpy(dtype=object)[column],
+        cells[row, column],
+    )
+    return pd.DataFrame(dict(zip(names, parts, strict=True)), index=frame.index[row], dtype=object)
