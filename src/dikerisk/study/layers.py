@@ -1,0 +1,217 @@
+"""The one reader of vector layers, from files or from GeoDataFrames."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+from geopandas import GeoDataFrame
+from pyogrio import errors
+
+from dikerisk import limits
+from dikerisk.problems import Problems, listing, suggestion
+from dikerisk.study.catalogue import Field, Shape
+from dikerisk.study.crs import fits_its_crs, own_crs
+from dikerisk.study.offline import local_file
+from dikerisk.study.settings.base import LayerSource
+from dikerisk.study.shapes import plain_shapes
+from dikerisk.study.values import conform
+
+READ_ERRORS = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError, ValueError, LookupError)
+# A dBASE header's marks for "not stated" and for the western code pages, which writers set without looking.
+_WESTERN_MARKS = (0x00, 0x03, 0x57)
+_OPEN_OPTIONS: dict[str, dict[str, str]] = {
+    ".csv": {"X_POSSIBLE_NAMES": "x,lon,longitude,easting", "Y_POSSIBLE_NAMES": "y,lat,latitude,northing"},
+    ".geojson": {"DATE_AS_STRING": "YES"},
+    ".gml": {"DOWNLOAD_SCHEMA": "NO"},
+    ".xml": {"DOWNLOAD_SCHEMA": "NO"},
+}
+
+
+def layer_label(source: LayerSource, role: str) -> str:
+    """How messages name a layer."""
+    if source.path is None:
+        return role
+    return f"{source.path} (layer {source.layer})" if source.layer else source.path
+
+
+def read_layer(
+    source: LayerSource, shape: Shape, fields: Sequence[Field], *, role: str, folder: Path, problems: Problems
+) -> GeoDataFrame | None:
+    """The declared fields and valid 2D geometry of a layer, in its own CRS. None if it is refused."""
+    label = layer_label(source, role)
+    found = Problems()
+    frame = _from_memory(source, label, found) if source.data is not None else _from_file(source, folder, label, found)
+    layer = None if frame is None else _checked(frame, source, shape, tuple(fields), role, label, found)
+    for problem in found.errors:
+        problems.refuse(problem.source, problem.feature, problem.text, problem.place)
+    for problem in found.notices:
+        problems.notice(problem.source, problem.feature, problem.text, problem.place)
+    return None if found.errors else layer
+
+
+def open_options(path: Path) -> dict[str, str]:
+    return _OPEN_OPTIONS.get(path.suffix.lower(), {})
+
+
+def _checked(
+    frame: GeoDataFrame,
+    source: LayerSource,
+    shape: Shape,
+    fields: tuple[Field, ...],
+    role: str,
+    label: str,
+    problems: Problems,
+) -> GeoDataFrame | None:
+    crs = own_crs(source.crs, frame.crs, label, problems)
+    shapes = np.asarray(frame.geometry.array, dtype=object)
+    drawn = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not drawn.any():
+        problems.refuse(label, "", "it holds no feature with a geometry. Fill it, or leave it out of the study")
+        return None
+    attributes = _with_id(pd.DataFrame(frame.drop(columns=frame.geometry.name)), source, label, problems)
+    if not drawn.all():
+        problems.notice(label, _names(attributes[~drawn], source), "has no geometry, and is left out")
+    table = conform(attributes[drawn], fields, source, label, problems)
+    if table is None or crs is None or len(table) != drawn.sum():
+        return None
+    table = table.reset_index(drop=True)
+    ids = table["id"].to_numpy(dtype=object)
+    if len(twice := table["id"][table["id"].duplicated() & table["id"].notna()].unique()):
+        remedy = 'Give each feature its own, or take them from another field with fields = { id = "..." }'
+        problems.refuse(label, listing(twice), f"this id is used more than once. {remedy}")
+    shapes = plain_shapes(shapely.force_2d(shapes[drawn]), ids, crs, shape, role=role, label=label, problems=problems)
+    if problems.errors or not fits_its_crs(shapely.total_bounds(shapes), crs, label, problems):
+        return None
+    return GeoDataFrame(table, geometry=shapes, crs=crs)
+
+
+def _column(frame: pd.DataFrame, name: str) -> Any:
+    return next((one for one in frame.columns if str(one).strip().lower() == name.lower()), None)
+
+
+def _with_id(attributes: pd.DataFrame, source: LayerSource, label: str, problems: Problems) -> pd.DataFrame:
+    """Feature numbers stand in where a layer has no id and the study names none."""
+    if "id" in source.fields or "id" in source.constants or _column(attributes, "id") is not None:
+        return attributes
+    for name in ("fid", "objectid", "ogc_fid"):
+        if (column := _column(attributes, name)) is not None:
+            problems.notice(label, "", f"it has no field 'id', so '{column}' is used as the id")
+            return attributes.assign(id=attributes[column])
+    return attributes
+
+
+def _names(rows: pd.DataFrame, source: LayerSource) -> str:
+    column = _column(rows, source.fields.get("id", "id"))
+    ids = [None] * len(rows) if column is None else rows[column]
+    return listing(f"feature {row + 1}" if pd.isna(one) else one for row, one in zip(rows.index, ids, strict=True))
+
+
+def _too_many(count: int, label: str, problems: Problems) -> bool:
+    if count > limits.FEATURES:
+        problems.refuse(label, "", f"it has more than {limits.FEATURES:,} features. Clip it to the study's area")
+    return count > limits.FEATURES
+
+
+def _from_memory(source: LayerSource, label: str, problems: Problems) -> GeoDataFrame | None:
+    frame = source.data
+    if not isinstance(frame, GeoDataFrame) or frame.active_geometry_name not in frame.columns:
+        problems.refuse(label, "", f"give a path or a GeoDataFrame with a geometry, not a {type(frame).__name__}")
+        return None
+    if _too_many(len(frame), label, problems):
+        return None
+    return frame.reset_index(drop=frame.index.name is None or frame.index.name in frame.columns)
+
+
+def _from_file(source: LayerSource, folder: Path, label: str, problems: Problems) -> GeoDataFrame | None:
+    path = local_file(source.path or "", folder, label, problems)
+    if path is None:
+        return None
+    try:
+        with warnings.catch_warnings():
+            # GDAL remarks on measures, open rings and feature numbers; the checks that follow say what matters.
+            warnings.simplefilter("ignore")
+            return _read(path, source, label, problems)
+    except READ_ERRORS as error:
+        reason = str(error).partition(";")[0].rstrip(".")
+        problems.refuse(label, "", f"it cannot be read as a layer ({reason}). Save it again, as a GeoPackage")
+        return None
+
+
+def _read(path: Path, source: LayerSource, label: str, problems: Problems) -> GeoDataFrame | None:
+    name = _layer_name(path, source.layer, label, problems)
+    if name is None:
+        return None
+    options = {"layer": name, "encoding": source.encoding or _encoding(path, label, problems), **open_options(path)}
+    facts = pyogrio.read_info(path, **options)
+    if _too_many(facts["features"], label, problems):
+        return None
+    most = limits.FEATURES + 1 if facts["features"] < 0 else None
+    frame = pyogrio.read_dataframe(path, fid_as_index=True, on_invalid="fix", max_features=most, **options)
+    if not isinstance(frame, GeoDataFrame):
+        problems.refuse(label, "", "it is a table without geometry. Name a layer, or give a CSV the columns x and y")
+        return None
+    if _too_many(len(frame), label, problems):
+        return None
+    # A GeoPackage's key column is no field to GDAL, although QGIS shows it as one.
+    asked = source.fields.get("id", "").lower() == "fid"
+    key = facts["fid_column"] or ("fid" if asked else "")
+    if key and _column(frame, key) is None:
+        frame[key] = frame.index
+    return frame.reset_index(drop=True)
+
+
+def _layer_name(path: Path, wanted: str | None, label: str, problems: Problems) -> str | None:
+    # Listing the layers of a GML file would fetch its schema, as no option can be passed here.
+    if "DOWNLOAD_SCHEMA" in open_options(path):
+        return _gml_layer_name(path, wanted, label, problems)
+    found = pyogrio.list_layers(path)
+    names = [name for name, kind in found if kind is not None] or [name for name, _ in found]
+    return _choose(names, wanted, label, problems)
+
+
+def _gml_layer_name(path: Path, wanted: str | None, label: str, problems: Problems) -> str | None:
+    names: list[str] = []
+    try:
+        while True:
+            names.append(pyogrio.read_info(path, layer=len(names), **open_options(path))["layer_name"])
+    except errors.DataLayerError:
+        return _choose(names, wanted, label, problems)
+
+
+def _choose(names: list[str], wanted: str | None, label: str, problems: Problems) -> str | None:
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if wanted is None:
+        text = f'it holds the layers {listing(names)}. Name one, as in {{ path = "...", layer = "..." }}'
+        problems.refuse(label, "", text if names else "it holds no layer. Name another file")
+        return None
+    name = wanted if wanted in names else next((one for one in names if one.lower() == wanted.lower()), None)
+    if name is None:
+        problems.refuse(label, "", f"it has no layer '{wanted}' with a geometry. {suggestion(wanted, names)}")
+    return name
+
+
+def _encoding(path: Path, label: str, problems: Problems) -> str | None:
+    """The encoding of a shapefile that does not state it: UTF-8 if it reads as such, else Windows' western one."""
+    if path.suffix.lower() != ".shp":
+        return None
+    beside = {one.suffix.lower(): one for one in path.parent.iterdir() if one.stem == path.stem}
+    if ".cpg" in beside or ".dbf" not in beside:
+        return None
+    with beside[".dbf"].open("rb") as file:
+        header = file.read(32)
+        if len(header) < 32 or header[29] not in _WESTERN_MARKS:
+            return None
+        file.seek(int.from_bytes(header[8:10], "little"))
+        records = file.read(limits.TABLE_BYTES)
+    try:
+        records.decode("utf-8")
+    except UnicodeDecodeError:
+        problems.notice(label, "", "it states no encoding, and is read as cp1252. Set `encoding` if names look wrong")
+        return "cp1252"
+    return None if records.isascii() else "UTF-8"
