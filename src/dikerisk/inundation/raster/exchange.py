@@ -1,0 +1,231 @@
+"""Water that enters, leaves or jumps a barrier. These few pixels are handled one by one, after each step's flow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dikerisk.compiled import lean_kernel
+from dikerisk.inundation.raster.flow import LEAD, inverse_cube_root
+from dikerisk.inundation.raster.pixels import FILM, Pixels
+from dikerisk.inundation.weir import weir_flow
+
+RIVER = -1
+LINK_SWEEPS = 4
+LEAST_HEAD_LOSS = 1e-5
+
+_INDEX, _REAL = np.int64, np.float64
+WEIR = np.dtype([("a", _INDEX), ("b", _INDEX), ("sill", _REAL), ("width", _REAL), ("volume", _REAL)])
+OUTFALL = np.dtype([("pixel", _INDEX), ("conveyance", _REAL), ("volume", _REAL)])
+# `first` and `end` span a part of `members`; `first_row` and `end_row` a part of `series`.
+SOURCE = np.dtype(
+    [(name, _INDEX) for name in ("first", "end", "first_row", "end_row", "holds_level")]
+    + [("added", _REAL), ("removed", _REAL)]
+)
+INLET = np.dtype(
+    [(name, _INDEX) for name in ("first", "end", "lowest", "wet")]
+    + [(name, _REAL) for name in ("level", "reference", "stored", "net")]
+)
+LINK = np.dtype(
+    [("origin", _INDEX), ("target", _INDEX)]
+    + [(name, _REAL) for name in ("base", "by_origin", "by_target", "least", "most", "flow", "volume")]
+)
+
+
+class Exchanges(NamedTuple):
+    """Levels are in metres above the lowest ground, times in seconds from the start."""
+
+    size: float
+    weir_coefficient: float
+    weirs: np.ndarray
+    outfalls: np.ndarray
+    sources: np.ndarray
+    series: np.ndarray  # rows: time, value, the integral of the value
+    inlets: np.ndarray
+    links: np.ndarray
+    members: np.ndarray
+
+
+@lean_kernel
+def _add(depth: np.ndarray, head: np.ndarray, pixel: int, change: float) -> float:
+    depth[pixel] = max(depth[pixel] + change, 0.0)
+    head[pixel] = min(max(head[pixel] + (1 + LEAD) * change, 0.0), (1 + LEAD) * depth[pixel])
+    return depth[pixel]
+
+
+@lean_kernel
+def overflow(pixels: Pixels, exchanges: Exchanges, new: int, seconds: float) -> float:
+    """Pass water over the barriers. Like the kernels below, returns the largest depth that it made.
+
+    The weir formula at the step's start gives a conductance, which acts on the levels at its end. A drowned weir
+    then neither overshoots nor adds a loss that depends on the step.
+    """
+    ground, depth, before, head = pixels.ground, pixels.depth, pixels.head[1 - new], pixels.head[new]
+    area, deepest = exchanges.size**2, 0.0
+    for weir in exchanges.weirs:
+        a, b = weir.a, weir.b
+        level_a, level_b = np.float64(ground[a]) + before[a], np.float64(ground[b]) + before[b]
+        high = max(level_a, level_b)
+        if high <= weir.sill + FILM:
+            continue
+        loss = max(abs(level_a - level_b), LEAST_HEAD_LOSS)
+        share = weir_flow(high, high - loss, weir.sill, weir.width, exchanges.weir_coefficient) / loss * seconds / area
+        level_a, level_b = ground[a] + depth[a], ground[b] + depth[b]
+        change = share / (1 + 2 * share) * (level_a - level_b)
+        change = max(min(change, max(level_a - weir.sill, 0.0)), -max(level_b - weir.sill, 0.0))
+        deepest = max(deepest, _add(depth, head, a, -change), _add(depth, head, b, change))
+        weir.volume += change * area
+    return deepest
+
+
+@lean_kernel
+def drain(pixels: Pixels, exchanges: Exchanges, new: int, seconds: float) -> None:
+    """Water falls freely off an open edge, or leaves in uniform flow where the slope makes that faster."""
+    size, head = exchanges.size, pixels.head[new]
+    for outfall in exchanges.outfalls:
+        depth = pixels.head[1 - new, outfall.pixel]
+        if depth > FILM:
+            uniform = outfall.conveyance * depth * depth * inverse_cube_root(depth)
+            flow = max(weir_flow(np.float64(depth), 0.0, 0.0, size, 1.0), uniform)
+            change = min(flow * seconds / size**2, pixels.depth[outfall.pixel])
+            _add(pixels.depth, head, outfall.pixel, -change)
+            outfall.volume += change * size**2
+
+
+@lean_kernel
+def _look_up(series: np.ndarray, first: int, end: int, time: float) -> tuple[float, float]:
+    """A series' value and integral at a time. It holds its end values."""
+    times, values = series[0], series[1]
+    row, above = first, end
+    while above - row > 1:
+        middle = (row + above) // 2
+        row, above = (middle, above) if times[middle] <= time else (row, middle)
+    past, value = time - times[row], values[row]
+    if past > 0 and row + 1 < end:
+        value += (values[row + 1] - value) * past / (times[row + 1] - times[row])
+    return value, series[2, row] + past * (values[row] + value) / 2
+
+
+@lean_kernel
+def _source_depth(
+    pixels: Pixels, exchanges: Exchanges, number: int, time: float, seconds: float
+) -> tuple[float, float]:
+    """A source sets each of its pixels to max(0, offset + keep * depth - (1 - keep) * ground). Returns both."""
+    source = exchanges.sources[number]
+    value, total = _look_up(exchanges.series, source.first_row, source.end_row, time + seconds)
+    if source.holds_level:
+        return value, 0.0
+    volume = total - _look_up(exchanges.series, source.first_row, source.end_row, time)[1]
+    return volume / ((source.end - source.first) * exchanges.size**2), 1.0
+
+
+@lean_kernel
+def pour(pixels: Pixels, exchanges: Exchanges, new: int, time: float, seconds: float, trial: bool) -> float:
+    """Apply the sources. A `trial` only finds the depth that they would make."""
+    deepest, head = 0.0, pixels.head[new]
+    for number in range(exchanges.sources.size):
+        source = exchanges.sources[number]
+        offset, keep = _source_depth(pixels, exchanges, number, time, seconds)
+        for pixel in exchanges.members[source.first : source.end]:
+            wanted = max(offset + keep * pixels.depth[pixel] - (1 - keep) * pixels.ground[pixel], 0.0)
+            deepest = max(deepest, wanted)
+            if not trial:
+                change = wanted - pixels.depth[pixel]
+                _add(pixels.depth, head, pixel, change)
+                source.added += max(change, 0.0) * exchanges.size**2
+                source.removed += max(-change, 0.0) * exchanges.size**2
+    return deepest
+
+
+@lean_kernel
+def survey(pixels: Pixels, exchanges: Exchanges, number: int) -> None:
+    """Find an inlet's level, wet pixels and stored volume. A dry inlet counts its lowest pixel as wet."""
+    inlet = exchanges.inlets[number]
+    wet, levels, stored = 0, 0.0, 0.0
+    for pixel in exchanges.members[inlet.first : inlet.end]:
+        if pixels.depth[pixel] > FILM:
+            wet += 1
+            levels += pixels.ground[pixel] + pixels.depth[pixel]
+            stored += pixels.depth[pixel]
+    inlet.level = levels / wet if wet else pixels.ground[inlet.lowest] + pixels.depth[inlet.lowest]
+    inlet.wet, inlet.stored, inlet.net = max(wet, 1), stored * exchanges.size**2, 0.0
+
+
+@lean_kernel
+def survey_all(pixels: Pixels, exchanges: Exchanges) -> None:
+    for number in range(exchanges.inlets.size):
+        survey(pixels, exchanges, number)
+
+
+@lean_kernel
+def link_rise(exchanges: Exchanges, seconds: float) -> float:
+    """The most that one link would raise an inlet in a step, at its last flow."""
+    rise = 0.0
+    for link in exchanges.links:
+        receiver = link.target if link.flow > 0 else link.origin
+        if receiver != RIVER:
+            rise = max(rise, abs(link.flow) * seconds / (exchanges.inlets[receiver].wet * exchanges.size**2))
+    return rise
+
+
+@lean_kernel
+def _book(inlets: np.ndarray, origin: int, target: int, volume: float) -> None:
+    inlets[target].net += volume
+    if origin != RIVER:
+        inlets[origin].net -= volume
+
+
+@lean_kernel
+def _solve_links(exchanges: Exchanges, seconds: float) -> None:
+    """Gauss-Seidel on the links' laws at the step's end, from the flows of the step before."""
+    inlets, area = exchanges.inlets, exchanges.size**2
+    for link in exchanges.links:
+        _book(inlets, link.origin, link.target, link.flow * seconds)
+    for _ in range(LINK_SWEEPS):
+        for link in exchanges.links:
+            _book(inlets, link.origin, link.target, -link.flow * seconds)
+            flow, stiffness = link.base, 1.0
+            for number, slope in ((link.origin, link.by_origin), (link.target, -link.by_target)):
+                if number != RIVER:
+                    inlet = inlets[number]
+                    flow += slope * (inlet.level + inlet.net / (inlet.wet * area) - inlet.reference)
+                    stiffness += abs(slope) * seconds / (inlet.wet * area)
+            link.flow = min(max(flow / stiffness, link.least), link.most)
+            _book(inlets, link.origin, link.target, link.flow * seconds)
+
+
+@lean_kernel
+def _spread(pixels: Pixels, exchanges: Exchanges, new: int, number: int) -> float:
+    """Give an inlet's net volume evenly to its wet pixels, or take it from them in proportion to their depth."""
+    inlet, depth, head = exchanges.inlets[number], pixels.depth, pixels.head[new]
+    net, inlet.net = inlet.net, 0.0
+    rise, deepest = net / (inlet.wet * exchanges.size**2), 0.0
+    if inlet.stored == 0:
+        return _add(depth, head, inlet.lowest, rise)
+    for pixel in exchanges.members[inlet.first : inlet.end]:
+        if depth[pixel] > FILM:
+            deepest = max(deepest, _add(depth, head, pixel, rise if net > 0 else depth[pixel] * net / inlet.stored))
+    return deepest
+
+
+@lean_kernel
+def pass_links(pixels: Pixels, exchanges: Exchanges, new: int, seconds: float) -> float:
+    inlets, deepest = exchanges.inlets, 0.0
+    for link in exchanges.links:
+        for number in (link.origin, link.target):
+            if number != RIVER:
+                survey(pixels, exchanges, number)
+    _solve_links(exchanges, seconds)
+    # One link at a time, each on a fresh survey, since inlets may share pixels.
+    for link in exchanges.links:
+        giver, taker = (link.origin, link.target) if link.flow > 0 else (link.target, link.origin)
+        volume = abs(link.flow) * seconds
+        if volume == 0:
+            continue
+        for number, sign in ((giver, -1.0), (taker, 1.0)):
+            if number != RIVER:
+                survey(pixels, exchanges, number)
+                volume = min(volume, inlets[number].stored) if sign < 0 else volume
+                inlets[number].net = sign * volume
+                deepest = max(deepest, _spread(pixels, exchanges, new, number))
+        link.volume += volume if link.flow > 0 else -volume
+    return deepest

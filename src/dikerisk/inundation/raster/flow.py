@@ -1,0 +1,159 @@
+"""The local-inertial equations (Bates, Horritt and Fewtrell 2010) on a run of pixels in one row.
+
+These loops take nearly all of the time. They have no branches, work in float32 and index without sign, so that
+the compiler turns them into vector instructions; benchmarks/raster.py checks that it does. Maxima are taken over
+the bits of non-negative floats, which sort as the floats do and put NaN on top.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dikerisk.compiled import compiled_with
+from dikerisk.constants import GRAVITY
+from dikerisk.inundation.raster.pixels import FILM, Pixels, Records
+
+# The head that drives the flow leads the depth by this share of its last change. That damps waves of a few pixels
+# and, unlike a smoothing of the discharges, leaves steady flow exactly as Manning's formula has it.
+LEAD = 0.1
+# The largest share of a pixel's head that leaves through one face in a step. Four faces cannot empty the pixel.
+OUTFLOW_SHARE = 0.2499 / (1 + LEAD)
+FLOODED_DEPTH = np.float32(0.01)
+RISE_DEPTH = np.float32(1.5)
+# A flow that moves this depth (m) in one step, and back in the next, is no wave but an instability.
+CHATTER_DEPTH = 0.01
+
+single = np.float32
+ZERO, QUARTER, HALF, ONE = single(0), single(0.25), single(0.5), single(1)
+
+row_kernel = compiled_with(_nrt=False, fastmath={"contract", "nsz"})
+inlined = compiled_with(_nrt=False, fastmath={"contract", "nsz"}, forceinline=True)
+
+
+@inlined
+def larger(a: Any, b: Any) -> Any:
+    return a if a > b else b
+
+
+@inlined
+def smaller(a: Any, b: Any) -> Any:
+    return a if a < b else b
+
+
+@inlined
+def bits(value: Any) -> Any:
+    return single(value).view(np.int32)
+
+
+@inlined
+def inverse_cube_root(value: Any) -> Any:
+    """value^(-1/3) within 0.02%: a third of the exponent's bits as a guess, then two terms of the binomial series."""
+    guess = np.int32(single(0x54A21D2A) - single(bits(value)) * single(1 / 3)).view(np.float32)
+    error = ONE - (value * guess) * (guess * guess)
+    return guess + (guess * error) * (single(1 / 3) + single(0.2235) * error)
+
+
+@inlined
+def face_flow(
+    flow: Any, across: Any, here: Any, there: Any, step_up: Any, friction: Any, step: Any, pull: Any, most: Any
+) -> tuple[Any, Any]:
+    """The new unit discharge through a face, and its speed before the limiter.
+
+    Friction is implicit in the face's own discharge, which makes a quadratic. With the old discharge in its place,
+    thin or steep flow swings from step to step. What the flow `across` adds to the length of the vector lags.
+    """
+    above_here, above_there = here - larger(step_up, ZERO), there + smaller(step_up, ZERO)
+    wet_depth = larger(above_here, above_there)
+    depth = larger(wet_depth, FILM)
+    inverse = ONE / depth
+    drag = (step * friction) * (inverse * inverse) * inverse_cube_root(depth)
+    free = flow + pull * depth * (above_here - above_there)
+    free = free if (wet_depth > FILM) & (friction > ZERO) else ZERO
+    half = HALF + HALF * drag * (np.sqrt(flow * flow + across * across) - abs(flow))
+    new = free / (half + np.sqrt(half * half + drag * abs(free)))
+    return larger(smaller(new, most * here), -most * there), abs(new) * inverse
+
+
+@row_kernel
+def move(pixels: Pixels, old: int, start: int, stop: int, seconds: float, size: float) -> int:
+    """Renew the flow through the east and south faces. Returns the bits of the highest speed."""
+    one, width = np.uint64(1), np.uint64(pixels.width)
+    ground, head, east, south = pixels.ground, pixels.head[old], pixels.east[old], pixels.south[old]
+    new_east, new_south = pixels.east[1 - old], pixels.south[1 - old]
+    step, pull, most = single(seconds), single(GRAVITY * seconds / size), single(OUTFLOW_SHARE * size / seconds)
+    fastest = np.int32(0)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        right, below = i + one, i + width
+        across = QUARTER * ((south[i] + south[right]) + (south[i - width] + south[right - width]))
+        eastward, east_speed = face_flow(
+            east[i], across, head[i], head[right], ground[right] - ground[i], pixels.east_friction[i], step, pull, most
+        )
+        across = QUARTER * ((east[i] + east[below]) + (east[i - one] + east[below - one]))
+        southward, south_speed = face_flow(
+            south[i],
+            across,
+            head[i],
+            head[below],
+            ground[below] - ground[i],
+            pixels.south_friction[i],
+            step,
+            pull,
+            most,
+        )
+        new_east[i], new_south[i] = eastward, southward
+        fastest = larger(fastest, larger(bits(east_speed), bits(south_speed)))
+    return fastest
+
+
+@row_kernel
+def fill(pixels: Pixels, new: int, start: int, stop: int, seconds: float, size: float) -> int:
+    """Renew the depths from the new flows. Returns the bits of the largest head."""
+    one, width = np.uint64(1), np.uint64(pixels.width)
+    depth, head, east, south = pixels.depth, pixels.head[new], pixels.east[new], pixels.south[new]
+    ratio = seconds / size
+    deepest = np.int32(0)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        # Summed in float64, so that what one pixel loses is exactly what its neighbour gains.
+        inflow = (np.float64(east[i - one]) - np.float64(east[i])) + (
+            np.float64(south[i - width]) - np.float64(south[i])
+        )
+        depth[i] += ratio * inflow
+        leading = larger(ZERO, single(depth[i] + LEAD * ratio * inflow))
+        head[i] = leading
+        deepest = larger(deepest, bits(leading))
+    return deepest
+
+
+@row_kernel
+def record_depth(depth: np.ndarray, records: Records, start: int, stop: int, now: Any, since: Any) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        here, deepest, arrival, risen = single(depth[i]), records.max_depth[i], records.arrival[i], records.risen[i]
+        flooded = here > FLOODED_DEPTH
+        records.max_depth[i] = larger(here, deepest)
+        records.arrival[i] = larger(arrival, now if flooded & (arrival == ZERO) else ZERO)
+        records.risen[i] = larger(risen, now if (here > deepest) & (deepest < RISE_DEPTH) else ZERO)
+        records.duration[i] += since if flooded else ZERO
+
+
+@row_kernel
+def record_speed(pixels: Pixels, records: Records, old: int, start: int, stop: int, chatter: Any) -> int:
+    """Keep the highest speed at each pixel's centre. Returns whether a flow swings by more than `chatter` m²/s."""
+    one, width = np.uint64(1), np.uint64(pixels.width)
+    head, east, south = pixels.head[old], pixels.east[old], pixels.south[old]
+    east_before, south_before = pixels.east[1 - old], pixels.south[1 - old]
+    swing = np.int32(0)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        # Water that pours into a shallow pixel moves at the depth of the pixel that it comes from.
+        here = larger(head[i], FLOODED_DEPTH)
+        eastward = _face_speed(east[i - one], head[i - one], here) - _face_speed(-east[i], head[i + one], here)
+        southward = _face_speed(south[i - width], head[i - width], here) - _face_speed(-south[i], head[i + width], here)
+        squared = QUARTER * (eastward * eastward + southward * southward)
+        records.max_speed_squared[i] = larger(records.max_speed_squared[i], squared if here > FLOODED_DEPTH else ZERO)
+        reversal = larger(-east[i] * east_before[i], -south[i] * south_before[i])
+        swing = larger(swing, bits(reversal))
+    return swing > bits(chatter * chatter)
+
+
+@inlined
+def _face_speed(inflow: Any, there: Any, here: Any) -> Any:
+    return inflow / larger(here, there if inflow > ZERO else ZERO)

@@ -1,0 +1,199 @@
+"""The time loop, and how threads share each step.
+
+A step is cut into bands of rows with equal numbers of awake strips. The leading thread offers them, and whichever
+thread is free takes one, so a thread that the system holds back does not stall the rest. A pixel's new state
+depends only on the old copies, which makes the result the same however the bands fall.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dikerisk.compiled import lean_kernel
+from dikerisk.constants import GRAVITY
+from dikerisk.inundation.raster.atomics import atomic_add, atomic_read, atomic_swap, give_way
+from dikerisk.inundation.raster.exchange import Exchanges, drain, link_rise, overflow, pass_links, pour
+from dikerisk.inundation.raster.flow import CHATTER_DEPTH, OUTFLOW_SHARE, fill, move, record_depth, record_speed
+from dikerisk.inundation.raster.pixels import STRIP, Pixels, Records, Strips, next_run, wake
+
+BANDS_PER_WORKER = 4
+LEAST_STRIPS_PER_WORKER = 150
+# Odd, so that the records see both phases of a swing from step to step.
+STEPS_PER_RECORD = 7
+MOST_CHATTERING_RECORDS = 12
+SHALLOWEST_DESIGN_DEPTH = 0.05
+# No flood is this fast (m/s), neither its water nor its waves.
+IMPOSSIBLE_SPEED = 300.0
+STEP_GROWTH = 1.1
+SPINS_BEFORE_GIVING_WAY = 2000
+
+# The board has a cache line for the team, then one for each band.
+LINE = 8
+FINISHED, DISMISSED, BANDS = 0, 1, 2
+OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, CHATTERS = range(7)
+
+CLOCK = np.dtype(
+    [(name, np.float64) for name in ("time", "step", "allowed", "recorded", "deepest", "fastest", "courant", "size")]
+    + [(name, np.int64) for name in ("steps", "pixel_steps", "chattering", "unstable")]
+)
+
+
+class Water(NamedTuple):
+    pixels: Pixels
+    records: Records
+    strips: Strips
+    clock: np.ndarray
+    board: np.ndarray
+
+
+@lean_kernel
+def record_rows(water: Water, first_row: int, end_row: int) -> bool:
+    """Bring the records of some rows up to the clock's time. Returns whether their flow chatters."""
+    clock, chatters = water.clock[0], False
+    now = np.float32(max(clock.time, 1e-6))
+    since, chatter = (
+        np.float32(clock.time) - np.float32(clock.recorded),
+        np.float32(CHATTER_DEPTH * clock.size / clock.step),
+    )
+    for row in water.strips.rows[first_row:end_row]:
+        stop = row.first
+        while stop < row.end:
+            start, stop = next_run(water.strips.state, stop, row.end)
+            record_depth(water.pixels.depth, water.records, start * STRIP, stop * STRIP, now, since)
+            chatters |= record_speed(water.pixels, water.records, clock.steps % 2, start * STRIP, stop * STRIP, chatter)
+    return chatters
+
+
+@lean_kernel
+def _sweep_row(water: Water, number: int, moving: bool, filling: bool) -> tuple[int, int]:
+    clock, row = water.clock[0], water.strips.rows[number]
+    old, stop, fastest, deepest = clock.steps % 2, row.first, 0, 0
+    while stop < row.end:
+        start, stop = next_run(water.strips.state, stop, row.end)
+        if moving:
+            fastest = max(fastest, move(water.pixels, old, start * STRIP, stop * STRIP, clock.step, clock.size))
+        if filling:
+            deepest = max(deepest, fill(water.pixels, 1 - old, start * STRIP, stop * STRIP, clock.step, clock.size))
+    return fastest, deepest
+
+
+@lean_kernel
+def _sweep_band(water: Water, band: int) -> None:
+    """A band's first row needs the flow from the band above, so the later of the two to finish fills it."""
+    board, line = water.board, (band + 1) * LINE
+    first, end = board[line + FIRST_ROW], board[line + END_ROW]
+    recording = water.clock[0].steps % STEPS_PER_RECORD == 0
+    fastest, deepest, chatters = 0, 0, False
+    for row in range(first, end):
+        if water.strips.rows[row].awake:
+            if recording:
+                chatters |= record_rows(water, row, row + 1)
+            speed, depth = _sweep_row(water, row, np.bool_(True), band == 0 or row > first)
+            fastest, deepest = max(fastest, speed), max(deepest, depth)
+    for seam in range(max(band, 1), min(band + 2, board[BANDS])):
+        if atomic_add(board, (seam + 1) * LINE + SEAM, 1):
+            row = board[(seam + 1) * LINE + FIRST_ROW]
+            deepest = max(deepest, _sweep_row(water, row, np.bool_(False), np.bool_(True))[1])
+    board[line + FASTEST], board[line + DEEPEST], board[line + CHATTERS] = fastest, deepest, chatters
+
+
+@lean_kernel
+def work(water: Water, worker: int) -> None:
+    """Take bands: the leader (0) until its step is done, the others until they are dismissed.
+
+    Each starts with its own, which are in its cache, and goes on with the others' from the far end.
+    """
+    board, idle = water.board, 0
+    own = worker * BANDS_PER_WORKER
+    while atomic_read(board, DISMISSED) == 0 if worker else atomic_read(board, FINISHED) < board[BANDS]:
+        bands = atomic_read(board, BANDS)
+        for turn in range(bands if own < bands else 0):
+            band = (own + turn if turn < BANDS_PER_WORKER else own + BANDS_PER_WORKER - 1 - turn) % bands
+            offer = (band + 1) * LINE + OFFERED
+            if atomic_read(board, offer) and atomic_swap(board, offer, 0):
+                _sweep_band(water, band)
+                atomic_add(board, FINISHED, 1)
+                idle = 0
+        idle += bands
+        if idle > SPINS_BEFORE_GIVING_WAY:
+            give_way()
+
+
+@lean_kernel
+def _offer_bands(water: Water, workers: int) -> None:
+    board, rows, awake = water.board, water.strips.rows, water.strips.counts[1]
+    workers = min(workers, awake // LEAST_STRIPS_PER_WORKER)
+    wanted = workers * BANDS_PER_WORKER if workers > 1 else 1
+    bands, row, passed = 0, 0, 0
+    while bands == 0 or passed < awake:
+        bands += 1
+        line = bands * LINE
+        board[line + FIRST_ROW], board[line + SEAM] = row, 0
+        while passed < awake and (row == board[line + FIRST_ROW] or passed * wanted < awake * bands):
+            passed += rows[row].awake
+            row += 1
+        board[line + END_ROW] = row
+    atomic_swap(board, FINISHED, 0)
+    atomic_swap(board, BANDS, bands)
+    for band in range(bands):
+        atomic_swap(board, (band + 1) * LINE + OFFERED, 1)
+
+
+@lean_kernel
+def _collect_bands(water: Water) -> None:
+    clock, board = water.clock[0], water.board
+    fastest, deepest, chatters = 0, 0, 0
+    for line in range(LINE, (board[BANDS] + 1) * LINE, LINE):
+        fastest, deepest = max(fastest, board[line + FASTEST]), max(deepest, board[line + DEEPEST])
+        chatters |= board[line + CHATTERS]
+    clock.fastest, clock.deepest = np.int32(fastest).view(np.float32), np.int32(deepest).view(np.float32)
+    if clock.steps % STEPS_PER_RECORD == 0:
+        clock.recorded = clock.time
+        clock.chattering = clock.chattering + 1 if chatters else max(clock.chattering - 1, 0)
+    possible = clock.fastest < IMPOSSIBLE_SPEED and GRAVITY * clock.deepest < IMPOSSIBLE_SPEED**2
+    clock.unstable = clock.chattering > MOST_CHATTERING_RECORDS or not possible
+
+
+@lean_kernel
+def _choose_step(water: Water, exchanges: Exchanges, until: float) -> None:
+    """Short enough for waves, for the outflow limiter to stay idle, and for the depth that inflows are about to add."""
+    clock = water.clock[0]
+    reach = clock.courant * clock.size
+    step = min(reach / math.sqrt(GRAVITY * max(clock.deepest, SHALLOWEST_DESIGN_DEPTH)), STEP_GROWTH * clock.allowed)
+    if clock.fastest * step > OUTFLOW_SHARE * clock.size:
+        step = OUTFLOW_SHARE * clock.size / clock.fastest
+    coming = max(
+        pour(water.pixels, exchanges, clock.steps % 2, clock.time, step, np.bool_(True)), link_rise(exchanges, step)
+    )
+    if GRAVITY * coming * step**2 > reach**2:
+        step = reach / math.sqrt(GRAVITY * coming)
+    clock.allowed = step
+    # Equal steps up to the end: one short step in every interval would rock the water.
+    clock.step = (until - clock.time) / np.ceil((until - clock.time) / step)
+
+
+@lean_kernel
+def lead(water: Water, exchanges: Exchanges, until: float, workers: int, most_steps: int) -> None:
+    """Step to `until` seconds, or for `most_steps`, or until the run is unstable."""
+    clock, pixels = water.clock[0], water.pixels
+    for _ in range(most_steps):
+        if clock.time >= until or clock.unstable:
+            break
+        wake(water.strips, pixels.head[clock.steps % 2], pixels.width)
+        _choose_step(water, exchanges, until)
+        _offer_bands(water, workers)
+        work(water, np.int64(0))
+        _collect_bands(water)
+        new = 1 - clock.steps % 2
+        drain(pixels, exchanges, new, clock.step)
+        clock.deepest = max(
+            clock.deepest,
+            overflow(pixels, exchanges, new, clock.step),
+            pass_links(pixels, exchanges, new, clock.step),
+            pour(pixels, exchanges, new, clock.time, clock.step, np.bool_(False)),
+        )
+        clock.time = until if until - clock.time < 1.5 * clock.step else clock.time + clock.step
+        clock.steps += 1
+        clock.pixel_steps += water.strips.counts[1] * STRIP
+    atomic_swap(water.board, DISMISSED, 1)
