@@ -38,6 +38,8 @@ class Source(Section):
             return {"path": str(given)}
         if isinstance(given, dict):
             return {**given, "path": str(given["path"])} if isinstance(given.get("path"), Path) else given
+        if isinstance(given, int | float):
+            raise ValueError(f"{given} is not a file. Give a path in quotes")
         return given if isinstance(given, cls) else {"data": given}
 
     @model_validator(mode="after")
