@@ -19,7 +19,7 @@ from dikerisk.study.crs import fits_its_crs, own_crs
 from dikerisk.study.offline import local_file
 from dikerisk.study.settings.base import LayerSource
 from dikerisk.study.shapes import plain_shapes
-from dikerisk.study.values import conform
+from dikerisk.study.values import columns_named, conform
 
 READ_ERRORS = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError, ValueError, LookupError)
 # A dBASE header's marks for "not stated" and for the western code pages, which writers set without looking.
@@ -77,9 +77,9 @@ def _checked(
     if not drawn.all():
         problems.notice(label, _names(attributes[~drawn], source), "has no geometry, and is left out")
     table = conform(attributes[drawn], fields, source, label, problems)
-    if table is None or crs is None or len(table) != drawn.sum():
+    if table is None or crs is None:
         return None
-    table = table.reset_index(drop=True)
+    table = table.drop(columns="geometry", errors="ignore").reset_index(drop=True)
     ids = table["id"].to_numpy(dtype=object)
     if len(twice := table["id"][table["id"].duplicated() & table["id"].notna()].unique()):
         remedy = 'Give each feature its own, or take them from another field with fields = { id = "..." }'
@@ -91,7 +91,7 @@ def _checked(
 
 
 def _column(frame: pd.DataFrame, name: str) -> Any:
-    return next((one for one in frame.columns if str(one).strip().lower() == name.lower()), None)
+    return next((frame.columns[position] for position in columns_named(list(frame.columns), name)), None)
 
 
 def _with_id(attributes: pd.DataFrame, source: LayerSource, label: str, problems: Problems) -> pd.DataFrame:

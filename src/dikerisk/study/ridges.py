@@ -180,8 +180,10 @@ def _add_to_rim(heights: np.ndarray, pixels: np.ndarray, size: int, height: floa
 @lean_kernel
 def _drop_lowest(heights: np.ndarray, pixels: np.ndarray, size: int) -> None:
     place = 0
-    while (child := 2 * place + 1) < size:
-        child += child + 1 < size and heights[child + 1] < heights[child]
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and heights[child + 1] < heights[child]:
+            child += 1
         if heights[child] >= heights[size]:
             break
         heights[place], pixels[place] = heights[child], pixels[child]
