@@ -13,6 +13,7 @@ from dikerisk.problems import InputError
 
 Side = Literal["river", "land"]
 GIVEN = "given"
+_CERTAIN = 6.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -109,6 +110,26 @@ class TabulatedStrength(Strength):
 
 
 @dataclass(frozen=True, eq=False)
+class IndexedStrength(Strength):
+    """A curve that is Phi(`normals`) at `heights`, with the reliability index linear between them.
+
+    It is zero below the first height and flat above the last.
+    """
+
+    heights: np.ndarray
+    normals: np.ndarray
+
+    def levels(self, normals: np.ndarray, wave_height: np.ndarray | None = None) -> np.ndarray:
+        return first_reaching(np.minimum(normals[:, 0], _CERTAIN), self.normals, self.heights)
+
+    def probability(self, levels: ArrayLike) -> np.ndarray:
+        return ndtr(np.interp(np.asarray(levels, dtype=float), self.heights, self.normals, left=-np.inf))
+
+    def shifted(self, metres: float) -> Self:
+        return replace(self, heights=self.heights + metres)
+
+
+@dataclass(frozen=True, eq=False)
 class LongStrength(Strength):
     """The weakest of `lengths` independent cross-sections: P = 1 - (1 - p)^lengths."""
 
@@ -129,6 +150,11 @@ class LongStrength(Strength):
 
     def adjusted(self, add: Mapping[str, float]) -> Self:
         return replace(self, section=self.section.adjusted(add))
+
+
+def normals_of(probabilities: np.ndarray) -> np.ndarray:
+    """Minus the reliability index, kept finite."""
+    return np.clip(ndtri(np.clip(probabilities, 0, 1)), -37.0, 8.3)
 
 
 def first_reaching(wanted: np.ndarray, values: np.ndarray, heights: np.ndarray) -> np.ndarray:
@@ -157,9 +183,13 @@ def mean_level(strengths: Sequence[Strength]) -> float:
     """The mean level at which the weakest of independent strengths fails; inf where it may never fail."""
     if len(strengths) == 1 and isinstance(strengths[0], NormalStrength):
         return strengths[0].mean
-    ends = np.array([one.quantiles(ndtri(np.array([1e-7, 1 - 1e-7]))) for one in strengths]).min(axis=0)
-    if not np.isfinite(ends).all():
+    low, usual, high = np.min([one.quantiles(ndtri(np.array([1e-7, 0.99, 1 - 1e-7]))) for one in strengths], axis=0)
+    if not np.isfinite(usual):
         return np.inf
-    edges = np.linspace(ends[0], ends[1], 20_001)
+    if not np.isfinite(high):
+        # A table that ends a rounding short of 1 counts as complete.
+        tops = np.concatenate([one.quantiles(np.linspace(2.3, 5.2, 60)) for one in strengths])
+        high = tops[np.isfinite(tops)].max()
+    edges = np.linspace(low, high, 20_001)
     holds = 1 - any_of([one.probability((edges[1:] + edges[:-1]) / 2) for one in strengths])
-    return float(ends[0] + holds.mean() * (ends[1] - ends[0]))
+    return float(low + holds.mean() * (high - low))

@@ -1,56 +1,180 @@
 """The strengths of each breach location, from its fields and from the study's tables."""
 
-from collections.abc import Hashable
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dikerisk.dikes.strength import GIVEN, NormalStrength, Side, Strength, TabulatedStrength
+from dikerisk.dikes.strength import LongStrength, NormalStrength, Side, Strength, mean_level
 from dikerisk.problems import Problems, suggestion
+from dikerisk.study.fragility_curves import tabulated_strengths
+from dikerisk.study.mechanism_checks import derived_strength
+from dikerisk.study.mechanism_input import EVERYWHERE, ByMechanism, given_mechanisms
+from dikerisk.study.remarks import Remarks
+from dikerisk.study.settings.fragility import Lengths
 
-Row = dict[Hashable, Any]
+Row = dict[Any, Any]
 _GIVEN_FIELDS: dict[Side, tuple[str, str]] = {"river": ("fail_level", "fail_sd"), "land": ("back_level", "back_sd")}
-_LARGEST_REPAIR = 0.2
+_PIPING, _STABILITY = Lengths(share=0.4, length=300), Lengths(share=0.033, length=50)
+_LENGTHS = {"piping": _PIPING, "piping_bligh": _PIPING, "stability": _STABILITY, "outer_stability": _STABILITY}
+_WIDEST_CREST_PIXEL = 10.0
 
 
 def strengths_of(study: Any, locations: pd.DataFrame, problems: Problems) -> list[list[Strength]]:
     """For each location, the ways in which it can fail."""
-    source = study.label("breaches" if study.layers.get("breaches") is not None else "dikes")
-    curves = _curves(study, set(locations["key"]), problems)
-    found = []
-    for row in locations.to_dict("records"):
-        strengths = list(curves.get(row["key"], []))
-        strengths += _given(row, strengths, source, problems)
-        if not any(one.side == "river" for one in strengths):
-            text = "has no strength. Give it a `fail_level` and `fail_sd`, a fragility curve or a mechanism."
-            problems.refuse(source, f"'{row['key']}'", text, row.get("geometry"))
-        found.append(strengths)
+    role = "breaches" if study.layers.get("breaches") is not None else "dikes"
+    remarks = Remarks()
+    _check_ids(study, list(locations["key"]), problems)
+    curves = tabulated_strengths(study, remarks)
+    mechanisms = given_mechanisms(study, locations, role, remarks, problems)
+    rows = locations.to_dict("records")
+    found = [
+        _Location(study, row, study.label(role), remarks).strengths(curves.get(row["key"], []), given)
+        for row, given in zip(rows, mechanisms, strict=True)
+    ]
+    remarks.tell(problems, {row["key"]: row.get("geometry") for row in rows})
+    _check_settings(study.settings.fragility, found, problems)
     return found
 
 
-def _given(row: Row, others: list[Strength], source: str, problems: Problems) -> list[Strength]:
-    found: list[Strength] = []
-    for side, (level, sd) in _GIVEN_FIELDS.items():
-        if pd.notna(row.get(level)) and not any(one.side == side for one in others):
-            hours = np.nan_to_num(row.get("fail_hours", 0.0)) if side == "river" else 0.0
-            found.append(NormalStrength(row[level], float(np.nan_to_num(row.get(sd, 0.0))), side=side, hours=hours))
-    return found
+def _check_ids(study: Any, keys: list[str], problems: Problems) -> None:
+    tables = [role for role in ("fragility", "stability", "mechanisms") if study.tables.get(role) is not None]
+    named = [(study.label(role), set(study.tables[role]["breach"]), role == "mechanisms") for role in tables]
+    named += [("limit_states", set(map(str, one.breaches or ())), False) for one in study.limit_states or ()]
+    for source, ids, has_wildcard in named:
+        for key in sorted(ids.difference(keys, [EVERYWHERE] * has_wildcard)):
+            problems.refuse(source, f"'{key}'", f"there is no such location. {suggestion(key, keys)}")
 
 
-def _curves(study: Any, keys: set[str], problems: Problems) -> dict[str, list[Strength]]:
-    table = study.tables.get("fragility")
-    found: dict[str, list[Strength]] = {}
-    if table is None:
-        return found
-    table = table.assign(mechanism=table["mechanism"].fillna(GIVEN), side=table["side"].fillna("river"))
-    for (key, mechanism, side), rows in table.sort_values(["level", "probability"]).groupby(
-        ["breach", "mechanism", "side"]
-    ):
-        if key not in keys:
-            problems.refuse(study.label("fragility"), f"'{key}'", f"is not a breach location. {suggestion(key, keys)}")
-        curve = np.maximum.accumulate(rows["probability"].to_numpy(float))
-        found.setdefault(key, []).append(
-            TabulatedStrength(rows["level"].to_numpy(float), curve, mechanism=mechanism, side=side)
+def _check_settings(settings: Any, found: list[list[Strength]], problems: Problems) -> None:
+    names = sorted({one.mechanism for strengths in found for one in strengths})
+    if problems.errors:
+        return
+    if settings.lengths and not settings.length_effect:
+        problems.refuse("study", "fragility.lengths", "has no effect. Set `length_effect = true`, or remove it.")
+    for name in sorted(set(settings.lengths).difference(names)):
+        problems.refuse(
+            "study", "fragility.lengths", f"no location has the mechanism '{name}'. {suggestion(name, names)}"
         )
-    return found
+    if settings.length_effect and not (_LENGTHS | settings.lengths).keys() & set(names):
+        text = "No mechanism has a length effect. Name the mechanism under `lengths` to give it one."
+        problems.notice("study", "fragility.length_effect", text)
+
+
+@dataclass
+class _Location:
+    study: Any
+    row: Row
+    source: str
+    remarks: Remarks
+
+    def strengths(self, curves: list[Strength], mechanisms: ByMechanism) -> list[Strength]:
+        key = self.row["key"]
+        derived = [derived_strength(given, key, self._crest, self.remarks) for given in mechanisms.values()]
+        found = [*curves, *filter(None, derived)]
+        if key in self.remarks.refused:
+            return found
+        found = [self._lasting(one) for one in found + self._given(found)]
+        if not any(one.side == "river" for one in found):
+            self._refuse("there is no strength. Give a `fail_level` and `fail_sd`, a fragility curve or a mechanism.")
+            return found
+        names = [(one.mechanism, one.side) for one in found]
+        for name in {name for name, side in names if names.count((name, side)) > 1}:
+            self._refuse(f"'{name}' is given in more than one table, and would count twice. Keep one.")
+        found += self._land_side(found)
+        return self._at_design_level([self._lengthened(one) for one in found])
+
+    def _refuse(self, text: str) -> None:
+        self.remarks.refuse(self.source, self.row["key"], text)
+
+    def _notice(self, text: str) -> None:
+        self.remarks.notice(self.source, self.row["key"], text)
+
+    def _number(self, name: str) -> float:
+        return math.nan if pd.isna(self.row.get(name)) else float(self.row[name])
+
+    def _given(self, others: list[Strength]) -> list[Strength]:
+        found: list[Strength] = []
+        for side, (level_field, sd_field) in _GIVEN_FIELDS.items():
+            level, sd = self._number(level_field), self._number(sd_field)
+            if math.isnan(level):
+                continue
+            if any(one.side == side for one in others):
+                self._notice(f"`{level_field}` was not used, since a curve or a mechanism gives that strength.")
+                continue
+            if math.isnan(sd):
+                self._notice(f"`{sd_field}` is empty, so `{level_field}` is taken as certain.")
+            found.append(NormalStrength(level, 0.0 if math.isnan(sd) else sd, side=side))
+        return found
+
+    def _lasting(self, strength: Strength) -> Strength:
+        """`fail_hours` serves each river-side strength that has no duration of its own."""
+        hours = self._number("fail_hours")
+        applies = hours > 0 and strength.side == "river" and not strength.erodes and strength.hours == 0
+        return replace(strength, hours=hours) if applies else strength
+
+    def _crest(self) -> float:
+        if math.isfinite(crest := self._number("crest")) or self.study.terrain is None:
+            return crest
+        grid, reach = self.study.grid, self.study.settings.fragility.crest_search
+        place = self.row["geometry"]
+        if (pixel := grid.pixel_at(place.x, place.y)) is None:
+            return math.nan
+        row, column = divmod(pixel, grid.columns)
+        steps = int(reach / grid.size + 1)
+        rows, columns = np.meshgrid(
+            np.arange(max(row - steps, 0), min(row + steps + 1, grid.rows)),
+            np.arange(max(column - steps, 0), min(column + steps + 1, grid.columns)),
+        )
+        pixels = (rows * grid.columns + columns).ravel()
+        x, y = grid.centres(pixels)
+        near = pixels[(np.hypot(x - place.x, y - place.y) <= reach) | (pixels == pixel)]
+        heights = (self.study.terrain if self.study.ridges is None else self.study.ridges).ravel()[near]
+        if not np.isfinite(heights).any():
+            return math.nan
+        coarse = f" Pixels of {grid.size:g} m may miss it." if grid.size > _WIDEST_CREST_PIXEL else ""
+        self._notice(f"The crest was taken as the highest terrain within {reach:g} m.{coarse}")
+        return float(np.nanmax(heights))
+
+    def _land_side(self, found: list[Strength]) -> list[Strength]:
+        """Klerk (2013): the same curves without piping, and with slope stability lower, as that slope is steeper."""
+        settings = self.study.settings.fragility
+        own = {one.mechanism for one in found if one.side == "land"}
+        if not settings.land_side or own - {"outer_stability"}:
+            return []
+        mirrored = []
+        for one in found:
+            name = one.mechanism.lower()
+            if one.side == "river" and "piping" not in name and not (own and "stability" in name):
+                drop = settings.land_side_drop if "stability" in name else 0.0
+                mirrored.append(replace(one.shifted(-drop), side="land"))
+        return mirrored
+
+    def _lengthened(self, strength: Strength) -> Strength:
+        settings = self.study.settings.fragility
+        effect = settings.lengths.get(strength.mechanism, _LENGTHS.get(strength.mechanism.lower()))
+        if not settings.length_effect or effect is None:
+            return strength
+        length = self._number("length")
+        if strength.erodes or strength.uses_waves:
+            self._refuse(f"'{strength.mechanism}' cannot have a length effect. Place more locations instead.")
+        elif not length > 0:
+            self._refuse("the length effect needs the length of dike that it stands for. Add a `dikes` layer.")
+        else:
+            lengths = 1 + effect.share * length / effect.length
+            return LongStrength(
+                strength, lengths, mechanism=strength.mechanism, side=strength.side, hours=strength.hours
+            )
+        return strength
+
+    def _at_design_level(self, found: list[Strength]) -> list[Strength]:
+        """Both sides move together, so that the mean of the weakest river-side strength is the design level."""
+        if math.isnan(design := self._number("design_lvl")):
+            return found
+        mean = mean_level([one for one in found if one.side == "river"])
+        if not math.isfinite(mean):
+            self._refuse("its curve ends below 1, so it has no mean to move to `design_lvl`. Extend the curve.")
+            return found
+        return [one.shifted(design - mean) for one in found]

@@ -4,11 +4,23 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from dikerisk.study.settings.base import NotNegative, Section
+from dikerisk.study.settings.base import NotNegative, Positive, Section, Share
+
+
+class Lengths(Section):
+    """A dike of L metres acts as 1 + `share` L / `length` independent cross-sections."""
+
+    share: Share
+    length: Positive
 
 
 class Fragility(Section):
-    """`land_side` derives land-side strengths from the mechanisms, with slope stability `land_side_drop` m lower."""
+    """`land_side` derives land-side strengths from the mechanisms, with slope stability `land_side_drop` m lower.
+
+    `lengths` adds to or replaces the built-in length effects, by mechanism. `safety_factor_variation` is the
+    coefficient of variation of tabulated safety factors. A crest from the terrain is the highest ground within
+    `crest_search` metres of the location.
+    """
 
     method: Literal["importance", "crude", "integration", "directional", "form"] = "importance"
     draws: Annotated[int, Field(ge=100, le=10_000_000)] = 5000
@@ -16,3 +28,6 @@ class Fragility(Section):
     land_side: bool = False
     land_side_drop: NotNegative = 1.0
     length_effect: bool = False
+    lengths: dict[str, Lengths] = {}
+    safety_factor_variation: Annotated[float, Field(gt=0, le=1)] = 0.1
+    crest_search: Annotated[float, Field(ge=0, le=1000)] = 30.0
