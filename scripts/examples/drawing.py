@@ -52,6 +52,10 @@ class Sheet:
     def layer(self, rows, geometry):
         return gpd.GeoDataFrame(rows, geometry=list(geometry), crs=self.crs)
 
+    def features(self, rows, *fields):
+        """A layer from {id: (value of each field, ..., geometry)}."""
+        return gpd.GeoDataFrame(list(rows.values()), index=list(rows), columns=[*fields, "geometry"], crs=self.crs)
+
     def curve(self, places, wander=0.0, wavelength=3000.0, step=100.0):
         """A spline through the places that wanders `wander` metres to either side, but not at its ends."""
         knots = self.coordinates(places)
@@ -93,6 +97,10 @@ def bank(area, water, start):
     edges = shapely.linestrings(np.stack([xy[:-1], xy[1:]], axis=1))
     wet = edges[shapely.dwithin(water, shapely.centroid(edges), SNAP)]
     line = max(shapely.get_parts(shapely.line_merge(shapely.multilinestrings(wet))), key=shapely.length)
+    return starting_near(line, start)
+
+
+def starting_near(line, start):
     return min(line, line.reverse(), key=lambda way: Point(way.coords[0]).distance(start))
 
 
@@ -126,3 +134,7 @@ def middle(line):
 def nearest(lines, point):
     """The name of the nearest of the named lines."""
     return min(lines, key=lambda name: lines[name].distance(point))
+
+
+def onto(line, point):
+    return line.interpolate(line.project(point))

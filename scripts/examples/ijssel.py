@@ -49,7 +49,7 @@ def make(folder):
     banks = {ring: drawing.bank(part.union_all(), floodplain, source) for ring, part in zones.groupby("ring")}
     breaches = locations(banks)
     gauges = SHEET.points(places.GAUGES)
-    gauges.geometry = [onto(rivers[drawing.nearest(rivers, point)], point) for point in gauges.geometry]
+    gauges.geometry = [drawing.onto(rivers[drawing.nearest(rivers, point)], point) for point in gauges.geometry]
     rated = design_levels(rivers, breaches, gauges)
     canvas, valley = write_rasters(folder, rivers, floodplain, zones, edges)
 
@@ -63,13 +63,9 @@ def make(folder):
     write_table(folder / "ratings.csv", ratings(rated))
 
 
-def onto(line, point):
-    return line.interpolate(line.project(point))
-
-
 def locations(banks):
     breaches = SHEET.points(places.LOCATIONS.join(pd.read_csv(PUBLISHED / "klerk-strengths.csv", index_col="id")))
-    breaches.geometry = [onto(banks[breach.ring], breach.geometry) for breach in breaches.itertuples()]
+    breaches.geometry = [drawing.onto(banks[breach.ring], breach.geometry) for breach in breaches.itertuples()]
     return breaches
 
 
@@ -106,9 +102,8 @@ def dikes(banks, breaches, rivers, rated):
         for section, stretch in zip(spans.index, drawing.cut(bank, joints), strict=True):
             for number, line in enumerate(drawing.pieces(stretch, 3000), start=1):
                 crest = round(level_beside(drawing.middle(line), rivers, rated) + FREEBOARD, 1)
-                rows[f"{section} {number}"] = {"section": section, "crest": crest, "standard": STANDARD, "line": line}
-    frame = pd.DataFrame.from_dict(rows, orient="index")
-    return SHEET.layer(frame.drop(columns="line"), frame.line)
+                rows[f"{section} {number}"] = (section, crest, STANDARD, line)
+    return SHEET.features(rows, "section", "crest", "standard")
 
 
 def level_beside(point, rivers, rated):
@@ -126,8 +121,7 @@ def compartments(zones, canvas, valley):
             crest = round(max(dike.lowest, canvas.sample(valley, line).mean() + dike.height), 1)
             strength = np.nan if np.isnan(dike.fail_sd) else crest
             rows[f"{dike.Index} {number}"] = (crest, strength, dike.fail_sd, line)
-    frame = pd.DataFrame.from_dict(rows, orient="index", columns=["crest", "fail_level", "fail_sd", "line"])
-    return SHEET.layer(frame.drop(columns="line"), frame.line)
+    return SHEET.features(rows, "crest", "fail_level", "fail_sd")
 
 
 def write_rasters(folder, rivers, floodplain, zones, edges):
