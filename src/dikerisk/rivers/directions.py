@@ -54,7 +54,7 @@ def reaches_to_turn(pieces: list[Piece], reaches: Reaches) -> tuple[list[int], l
     """The features that must be turned, and those of which some must but it is open which."""
     program = _Program(pieces, reaches)
     best = program.solve()
-    if best is None:
+    if best is None or (reaches.fall[best == 1] > 0).any() or _starves_a_branch(pieces, reaches, best):
         return [], []
     doubtful: set[int] = set()
     for row in np.flatnonzero(best):
@@ -62,6 +62,16 @@ def reaches_to_turn(pieces: list[Piece], reaches: Reaches) -> tuple[list[int], l
         if other is not None and reaches.fall @ other <= reaches.fall @ best:
             doubtful.update(np.flatnonzero(other != best).tolist())
     return [row for row in np.flatnonzero(best).tolist() if row not in doubtful], sorted(doubtful)
+
+
+def _starves_a_branch(pieces: list[Piece], reaches: Reaches, turns: np.ndarray) -> bool:
+    """Whether a turn makes a fork at which one branch takes all. That is rather a tributary that lacks its inflow."""
+    leaving = defaultdict(list)
+    for drawn in pieces:
+        piece = drawn.turned() if turns[drawn.row] else drawn
+        leaving[piece.head].append(piece)
+    forks = [fork for fork in leaving.values() if len(fork) > 1 and any(turns[piece.row] for piece in fork)]
+    return any(reaches.split_of(piece)[0] in (0, 1) for fork in forks for piece in fork)
 
 
 # A weight that counts if a feature is turned (True) or if it is as drawn (False).

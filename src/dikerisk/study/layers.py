@@ -1,5 +1,7 @@
 """The one reader of vector layers, from files or from GeoDataFrames."""
 
+import contextlib
+import itertools
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +21,7 @@ from dikerisk.study.crs import fits_its_crs, own_crs
 from dikerisk.study.offline import local_file
 from dikerisk.study.settings.base import LayerSource
 from dikerisk.study.shapes import plain_shapes
+from dikerisk.study.tables import source_label
 from dikerisk.study.values import columns_named, conform
 
 READ_ERRORS = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError, ValueError, LookupError)
@@ -32,18 +35,11 @@ _OPEN_OPTIONS: dict[str, dict[str, str]] = {
 }
 
 
-def layer_label(source: LayerSource, role: str) -> str:
-    """How messages name a layer."""
-    if source.path is None:
-        return role
-    return f"{source.path} (layer {source.layer})" if source.layer else source.path
-
-
 def read_layer(
     source: LayerSource, shape: Shape, fields: Sequence[Field], *, role: str, folder: Path, problems: Problems
 ) -> GeoDataFrame | None:
     """The declared fields and valid 2D geometry of a layer, in its own CRS. None if it is refused."""
-    label = layer_label(source, role)
+    label = source_label(source, role)
     found = Problems()
     frame = _from_memory(source, label, found) if source.data is not None else _from_file(source, folder, label, found)
     layer = None if frame is None else _checked(frame, source, shape, tuple(fields), role, label, found)
@@ -143,7 +139,8 @@ def _from_file(source: LayerSource, folder: Path, label: str, problems: Problems
 
 
 def _read(path: Path, source: LayerSource, label: str, problems: Problems) -> GeoDataFrame | None:
-    name = _layer_name(path, source.layer, label, problems)
+    names = layer_names(path)
+    name = _choose([name for name, drawn in names.items() if drawn] or list(names), source.layer, label, problems)
     if name is None:
         return None
     options = {"layer": name, "encoding": source.encoding or _encoding(path, label, problems), **open_options(path)}
@@ -165,22 +162,17 @@ def _read(path: Path, source: LayerSource, label: str, problems: Problems) -> Ge
     return frame.reset_index(drop=True)
 
 
-def _layer_name(path: Path, wanted: str | None, label: str, problems: Problems) -> str | None:
-    # Listing the layers of a GML file would fetch its schema, as no option can be passed here.
-    if "DOWNLOAD_SCHEMA" in open_options(path):
-        return _gml_layer_name(path, wanted, label, problems)
-    found = pyogrio.list_layers(path)
-    names = [name for name, kind in found if kind is not None] or [name for name, _ in found]
-    return _choose(names, wanted, label, problems)
-
-
-def _gml_layer_name(path: Path, wanted: str | None, label: str, problems: Problems) -> str | None:
-    names: list[str] = []
-    try:
-        while True:
-            names.append(pyogrio.read_info(path, layer=len(names), **open_options(path))["layer_name"])
-    except errors.DataLayerError:
-        return _choose(names, wanted, label, problems)
+def layer_names(path: Path) -> dict[str, bool]:
+    """The layers and tables in a file, and whether each has a geometry."""
+    if "DOWNLOAD_SCHEMA" not in open_options(path):
+        return {name: kind is not None for name, kind in pyogrio.list_layers(path)}
+    # Listing takes no options, so it would fetch the schema that a GML file points at.
+    names = {}
+    with contextlib.suppress(errors.DataLayerError):
+        for number in itertools.count():
+            facts = pyogrio.read_info(path, layer=number, **open_options(path))
+            names[facts["layer_name"]] = facts["geometry_type"] is not None
+    return names
 
 
 def _choose(names: list[str], wanted: str | None, label: str, problems: Problems) -> str | None:

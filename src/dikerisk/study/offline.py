@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from dikerisk.problems import Problems
+from dikerisk.study.text import find_file, full_path
 
 _ADDRESS = re.compile(r"^\s*[a-z][a-z0-9+.-]+:|://|(^|[:\"{=,])[/\\]vsi", re.IGNORECASE)
 _VIRTUAL = re.compile(rb"<(VRTDataset|OGRVRTDataSource)", re.IGNORECASE)
@@ -27,10 +28,10 @@ def local_file(given: str, folder: Path, label: str, problems: Problems) -> Path
     if _ADDRESS.search(given):
         problems.refuse(label, "", f"this is an address, not a file, {_REMEDY}")
         return None
-    path = (folder / given.replace("\\", "/")).absolute()
+    path = full_path(given, folder).absolute()
     try:
-        if not (path.is_file() or path.is_dir()):
-            problems.refuse(label, "", f"there is no such file. Paths are taken from the folder '{folder}'")
+        # Some formats, such as a file geodatabase, are folders.
+        if not path.is_dir() and find_file(given, folder, problems) is None:
             return None
         fault = fault_of(path)
     except (OSError, ValueError, zipfile.BadZipFile) as error:
