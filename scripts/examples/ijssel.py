@@ -61,6 +61,7 @@ def make(folder):
     write_layer(folder / "gauges.geojson", gauges[["geometry"]])
     write_layer(folder / "towns.geojson", SHEET.points(places.TOWNS).query("population >= 5000")[["geometry"]])
     write_table(folder / "ratings.csv", ratings(rated))
+    write_table(folder / "wave.csv", pd.read_csv(PUBLISHED / "klerk-wave.csv"))
 
 
 def locations(banks):

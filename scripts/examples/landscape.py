@@ -5,7 +5,7 @@ import shapely
 from drawing import generator
 from files import write_raster, write_table
 from rasterio import features
-from rasterio.transform import from_origin
+from rasterio.transform import from_origin, rowcol
 from scipy import ndimage
 from scipy.interpolate import RBFInterpolator
 
@@ -57,8 +57,7 @@ class Canvas:
         return self.blur(spline(np.column_stack([self.x.ravel(), self.y.ravel()])).reshape(self.x.shape), 400)
 
     def sample(self, values, shape):
-        columns, rows = ~self.transform * tuple(shapely.get_coordinates(shape).T)
-        return values[rows.astype(int), columns.astype(int)]
+        return values[rowcol(self.transform, *shapely.get_coordinates(shape).T)]
 
 
 def spot_heights(sheet, text):
