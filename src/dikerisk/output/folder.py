@@ -1,0 +1,100 @@
+"""Write a result to its folder, so that the old result stays whole until the new one is."""
+
+import sqlite3
+import threading
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from dikerisk.analysis.findings import Findings
+from dikerisk.output import geotiff, swap
+from dikerisk.output.facts import as_json, facts_of
+from dikerisk.output.geopackage import write_geopackage
+from dikerisk.output.kinds import kind_of
+from dikerisk.problems import InputError, Problem
+
+# A database's journals would corrupt its successor; a raster's overviews and statistics would show the old values.
+_COMPANIONS = {".gpkg": ("-wal", "-shm", "-journal"), ".tif": (".aux.xml", ".ovr")}
+_ONE_WRITER = threading.Lock()
+
+
+def write_findings(findings: Findings, folder: Path | str, *, protected: Iterable[Path] = ()) -> list[Path]:
+    """Write the GeoPackage, rasters, summary and pages of a result, and return their paths.
+
+    Rasters that an earlier result of the same kind left are removed. Raises InputError rather than overwrite a
+    `protected` file, and OSError where the files cannot be written; either way the folder keeps what it had.
+    """
+    folder, inputs = Path(folder), [Path(path) for path in protected]
+    if any(path.is_file() for path in (folder, *folder.parents)):
+        raise InputError([Problem(str(folder), "", "A file stands where the results folder would be. Choose another.")])
+    texts = _texts(findings)
+    try:
+        with _ONE_WRITER:
+            folder.mkdir(parents=True, exist_ok=True)
+            swap.recover(folder)
+            return _write(findings, folder, texts, inputs)
+    except (OSError, sqlite3.OperationalError, DataSourceError, DataLayerError) as error:
+        raise _not_written(folder, error) from error
+
+
+def _texts(findings: Findings) -> dict[str, str]:
+    if not kind_of(findings).pages:
+        return {}
+    from dikerisk.output.report import report_html
+    from dikerisk.output.webmap import web_map
+
+    texts = {"summary.json": as_json(facts_of(findings))}
+    if (drawn := web_map(findings)) is not None:
+        texts["map.html"] = drawn.get_root().render()
+    return texts | {"report.html": report_html(findings)}
+
+
+def _write(findings: Findings, folder: Path, texts: dict[str, str], inputs: Sequence[Path]) -> list[Path]:
+    package = f"{findings.kind}.gpkg"
+    rasters = geotiff.raster_files(findings, folder)
+    written = [package, *(raster.file for raster in rasters), *texts]
+    _refuse_clashes([folder / name for name in written], inputs)
+    with swap.staged(folder) as stage:
+        write_geopackage(findings, rasters, kind_of(findings).looks, stage.new / package)
+        for raster in rasters:
+            geotiff.write_raster(findings, raster, stage.new / raster.file)
+        for name, text in texts.items():
+            (stage.new / name).write_bytes(text.encode("utf-8", "replace"))
+        stage.swap(written, _outdated(findings.kind, folder, written, inputs))
+    return [folder / name for name in written]
+
+
+def _refuse_clashes(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
+    clashes = [
+        Problem(str(target), "", f"The results would overwrite {what}. Choose another folder for them (--out).")
+        for target in targets
+        if (what := "this input of the study" if _is_among(target, inputs) else target.is_dir() and "this folder")
+    ]
+    if clashes:
+        raise InputError(clashes)
+
+
+def _is_among(path: Path, others: Sequence[Path]) -> bool:
+    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
+def _outdated(kind: str, folder: Path, written: Sequence[str], inputs: Sequence[Path]) -> list[str]:
+    stale = [
+        path.name
+        for path in sorted(folder.glob("*.tif"))
+        if path.name not in written and geotiff.owner(path) == kind and not _is_among(path, inputs)
+    ]
+    companions = [name + end for name in (*written, *stale) for end in _COMPANIONS.get(Path(name).suffix, ())]
+    return stale + [name for name in companions if (folder / name).is_file() and not _is_among(folder / name, inputs)]
+
+
+def _not_written(folder: Path, error: Exception) -> OSError:
+    denied = isinstance(error, PermissionError)
+    remedy = "Close its files in QGIS or any other program" if denied else "See that the disk has room"
+    failure = (PermissionError if denied else OSError)(
+        f"The results could not be written to {folder}: {error}. Earlier results there are unchanged. "
+        f"{remedy}, or choose another folder (--out)."
+    )
+    failure.errno = getattr(error, "errno", None)
+    return failure

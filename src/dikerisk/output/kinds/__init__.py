@@ -1,0 +1,16 @@
+"""How each kind of result is shown. A new kind is one module with a `KIND`, and one line here."""
+
+from dikerisk.analysis.findings import Findings
+from dikerisk.output.content import Kind
+from dikerisk.output.kinds import check, flood, general, priority, risk
+
+KINDS: dict[str, Kind] = {
+    "check": check.KIND,
+    "flood": flood.KIND,
+    "priority": priority.KIND,
+    "risk": risk.KIND,
+}
+
+
+def kind_of(findings: Findings) -> Kind:
+    return KINDS.get(findings.kind) or general.kind(findings.kind)

@@ -1,0 +1,230 @@
+"""The priorities for reinforcement: their conclusion, report and layers."""
+
+import pandas as pd
+
+from dikerisk.analysis.findings import Findings
+from dikerisk.output import charts, palette
+from dikerisk.output.charts import Series
+from dikerisk.output.content import (
+    Chart,
+    Headline,
+    Kind,
+    Part,
+    above_zero,
+    counted,
+    largest_first,
+    names,
+    rows_of,
+    summary_of,
+    table_of,
+)
+from dikerisk.output.overview import overview
+from dikerisk.output.palette import is_missing, money, number, percent, with_error
+from dikerisk.output.qgis.looks import Look, meaning, numbers
+
+MOST_BARS = 12
+FIRST_STEPS = 3
+
+
+def _ranked(findings: Findings) -> pd.DataFrame:
+    return largest_first(rows_of(findings, "sections", "id", "reduction"), "reduction")
+
+
+def _risk(findings: Findings, row: "pd.Series | dict[str, float]", name: str) -> str:
+    unit = meaning(findings, "sections", name).unit.replace("per year", "a year")
+    return with_error(row[name], row.get(f"{name}_se"), unit)
+
+
+def _conclusion(findings: Findings) -> list[str]:
+    return [text for tell in (_first, _contrast, _steps, _best_measure, _plan, _harm) if (text := tell(findings))]
+
+
+def _first(findings: Findings) -> str:
+    summary, ranked = dict(summary_of(findings)), _ranked(findings)
+    today = "" if is_missing(summary.get("ead")) else f"The risk is now {_risk(findings, summary, 'ead')}. "
+    if ranked.empty or ranked["reduction"].iloc[0] <= 0:
+        return f"{today}No single section was found whose reinforcement lowers the risk."
+    best = ranked.iloc[0]
+    by = "" if is_missing(summary.get("raise")) else f" by {number(summary['raise'])} m"
+    text = f"{today}Raising section {best['id']}{by} removes most: {_risk(findings, best, 'reduction')}."
+    if len(ranked) > 1 and numbers(ranked, "tied_reduction")[0] == 1:
+        text += f" The sample cannot tell it from {ranked['id'].iloc[1]}, which comes second."
+    if (ratio := numbers(ranked, "benefit_cost")[0]) > 0:
+        text += f" Its benefit is {number(ratio, 2)} times its cost" + ("." if ratio >= 1 else ", so it does not pay.")
+    return text
+
+
+def _contrast(findings: Findings) -> str:
+    ranked = _ranked(findings)
+    causes = above_zero(ranked, "ead")
+    if causes.empty or causes["id"].iloc[0] == ranked["id"].iloc[0]:
+        return ""
+    worst = causes.iloc[0]
+    effect = f"removes only {_risk(findings, worst, 'reduction')}" if worst["reduction"] > 0 else "removes none"
+    return f"Section {worst['id']} causes most risk ({_risk(findings, worst, 'ead')}), but raising it alone {effect}."
+
+
+def _steps(findings: Findings) -> str:
+    steps = rows_of(findings, "sequence", "step", "section", "ead_after").sort_values("step").head(FIRST_STEPS)
+    if len(steps) < 2:
+        return ""
+    left = _risk(findings, steps.iloc[-1], "ead_after")
+    return f"Raising {names(list(steps['section']))}, in that order, leaves {left}."
+
+
+def _best_measure(findings: Findings) -> str:
+    measures = above_zero(rows_of(findings, "measures", "name"), "reduction")
+    ranked = _ranked(findings)
+    if measures.empty or (len(ranked) and measures["reduction"].iloc[0] <= ranked["reduction"].iloc[0]):
+        return ""
+    best = measures.iloc[0]
+    return (
+        f"The measure {best['name']} does more than any one section: it removes {_risk(findings, best, 'reduction')}."
+    )
+
+
+def _plan(findings: Findings) -> str:
+    budget, plan = summary_of(findings).get("budget"), rows_of(findings, "plan", "measure", "cost")
+    if is_missing(budget):
+        return ""
+    unit = meaning(findings, "plan", "cost").unit
+    if plan.empty:
+        return f"No measure that lowers the risk was found within the budget of {money(budget, unit)}."
+    chosen = names(list(plan["measure"].unique()))
+    return f"The best plan found within {money(budget, unit)} costs {money(plan['cost'].sum(), unit)}: {chosen}."
+
+
+def _increases(findings: Findings) -> pd.DataFrame:
+    effects = rows_of(findings, "effects", "measure", "on", "id", "change")
+    return largest_first(effects[numbers(effects, "increase") == 1], "change")
+
+
+def _harm(findings: Findings) -> str:
+    if (rises := _increases(findings)).empty:
+        return ""
+    worst = rises.iloc[0]
+    return (
+        f"The risk elsewhere clearly rises with {counted(rises['measure'].nunique(), 'measure')}. The largest rise is "
+        f"{_risk(findings, worst, 'change')} at {worst['on']} {worst['id']}, from {worst['measure']}."
+    )
+
+
+def _headlines(findings: Findings) -> list[Headline]:
+    summary, ranked, headlines = summary_of(findings), above_zero(_ranked(findings), "reduction"), []
+    unit = meaning(findings, "summary", "ead").unit
+
+    def risk(label: str, value: float, error: float | None) -> Headline:
+        return Headline(
+            label, palette.amount(value), unit + (f", ± {palette.amount(error, 2)}" if error and error > 0 else "")
+        )
+
+    if not is_missing(summary.get("ead")):
+        headlines.append(risk("Risk now", summary["ead"], summary.get("ead_se")))
+    if len(ranked):
+        best, total = ranked.iloc[0], summary.get("ead")
+        share = f"removes {percent(best['reduction'] / total)} of the risk" if total and total > 0 else ""
+        headlines.append(Headline("Most effective section", str(best["id"]), share))
+        headlines.append(risk("Risk that it removes", best["reduction"], best.get("reduction_se")))
+    return headlines
+
+
+def _ranking(findings: Findings) -> Part | None:
+    if (ranked := _ranked(findings)).empty:
+        return None
+    worst = largest_first(ranked, "ead")["id"].head(3)
+    top = ranked[ranked["id"].isin([*ranked["id"].head(MOST_BARS), *worst])]
+    sets = [
+        Series(label, (), numbers(top, name), numbers(top, f"{name}_se"), colour)
+        for name, label, colour in (
+            ("reduction", "risk removed by raising it", palette.BETTER),
+            ("ead", "risk that it causes now", palette.RAMPS["money"][1]),
+        )
+    ]
+    columns = ("id", "reduction", "ead", "rank_reduction", "rank_contribution", "cost", "benefit_cost")
+    title = meaning(findings, "summary", "ead").title
+    return Part(
+        "Which section first",
+        [
+            "Each section was raised in turn and the whole system computed again on the same floods. The risk removed "
+            "can be far less than the risk that the section causes: water that no longer leaves the river there "
+            "loads the next dike.",
+            overview(
+                findings, "The sections by the risk that raising removes.", table="sections", field="rank_reduction"
+            ),
+            Chart(
+                "ranking",
+                "The two rankings side by side. Whiskers reach two standard errors.",
+                lambda: charts.bars(list(top["id"]), sets, title),
+            ),
+            table_of(findings, "sections", columns, "Dike sections", rows=ranked),
+        ],
+    )
+
+
+def _sequence(findings: Findings) -> Part | None:
+    steps = rows_of(findings, "sequence", "step", "section", "ead_after").sort_values("step")
+    if steps.empty:
+        return None
+    top, summary = steps.head(MOST_BARS), summary_of(findings)
+    labels = ["now", *(f"{step:.0f}. {section}" for step, section in zip(top["step"], top["section"], strict=True))]
+    left = [[summary.get(f"ead{end}"), *numbers(top, f"ead_after{end}")] for end in ("", "_se")]
+    title = meaning(findings, "sequence", "ead_after").title
+    return Part(
+        "In which order",
+        [
+            "Each step raises the section that removes most of the risk that is then left.",
+            Chart(
+                "sequence",
+                "The risk left after each step. Whiskers reach two standard errors.",
+                lambda: charts.bars(labels, [Series("", (), *left, palette.RAMPS["money"][2])], title),  # type: ignore[call-arg]
+            ),
+            table_of(findings, "sequence", ("step", "section", "reduction", "ead_after", "cost"), "Steps", rows=steps),
+        ],
+    )
+
+
+def _spending(findings: Findings) -> Part:
+    rows = rows_of(findings, "spending", "cost", "ead").sort_values("cost")
+    line = Series("", numbers(rows, "cost"), numbers(rows, "ead"), numbers(rows, "ead_se"))
+    titles = [meaning(findings, "spending", name).title for name in ("cost", "ead")]
+    caption = "The least risk found for each amount of money. The band reaches two standard errors."
+    chart = Chart("spending", caption, lambda: charts.curves({"": [line]}, titles[0], titles[1], steps=True))
+    measures = largest_first(rows_of(findings, "measures", "name"), "reduction")
+    columns = ("name", "kind", "reduction", "cost", "benefit_cost", "npv")
+    return Part(
+        "Measures and money",
+        [
+            table_of(findings, "measures", columns, "All measures, ranked together", rows=measures),
+            chart if len(rows) > 1 else None,
+            table_of(findings, "plan", ("measure", "section", "raise", "cost"), "The plan for the budget", most=100),
+        ],
+    )
+
+
+def _losers(findings: Findings) -> Part | None:
+    if (rises := _increases(findings)).empty:
+        return None
+    return Part(
+        "Who loses",
+        [
+            "A stronger dike keeps more water in the river. These rises in risk are more than chance in the sample.",
+            table_of(findings, "effects", ("measure", "on", "id", "change"), "Rises in risk", rows=rises),
+        ],
+    )
+
+
+KIND = Kind(
+    "Priorities for reinforcement",
+    _conclusion,
+    _headlines,
+    parts=(_ranking, _sequence, _spending, _losers),
+    looks=(
+        Look("sections", "rank_reduction"),
+        Look("sections", "rank_contribution", shown=False),
+        Look("sections", "reduction", shown=False),
+        Look("sections", "benefit_cost", shown=False),
+        Look("dikes", "rank_reduction", "Dike segments: their section's rank", shown=False),
+        Look("zones", "ead", shown=False),
+        Look("rings", "ead", shown=False),
+    ),
+)

@@ -1,0 +1,149 @@
+"""The risk analysis: its conclusion, the order of its report, and its layers."""
+
+from dikerisk.analysis.findings import Findings
+from dikerisk.output import palette
+from dikerisk.output.content import Headline, Kind, above_zero, counted, currency, names, rows_of, summary_of
+from dikerisk.output.kinds import risk_curves, risk_shares
+from dikerisk.output.palette import is_missing, one_in, percent, with_error
+from dikerisk.output.qgis.looks import Look, numbers
+
+LIFETIME = 50
+ROUGH = 0.1  # the relative standard error past which the reader is warned
+
+
+def _conclusion(findings: Findings) -> list[str]:
+    tellers = (_probability, _damage, _people, _causes, _standards, _transfers, _caveats)
+    return [text for tell in tellers if (text := tell(findings))]
+
+
+def _probability(findings: Findings) -> str:
+    summary = summary_of(findings)
+    probability, bound = summary.get("probability"), summary.get("probability_bound")
+    if probability is None or is_missing(probability):
+        return ""
+    if probability > 0:
+        over_life = 1 - (1 - min(probability, 1)) ** LIFETIME
+        return (
+            f"The chance that a dike breaches somewhere is {palette.chance(probability, summary.get('probability_se'))}"
+            f" a year. That is {'over 99%' if over_life > 0.99 else percent(over_life)} in {LIFETIME} years."
+        )
+    below = "" if is_missing(bound) else f" With 95% confidence the chance is below {one_in(bound)} a year."
+    return f"No dike breached in any simulated flood, which does not prove that none can.{below}"
+
+
+def _damage(findings: Findings) -> str:
+    summary = summary_of(findings)
+    if is_missing(summary.get("ead")):
+        return "Damage was not computed."
+    if summary["ead"] == 0:
+        return "No simulated flood did any damage."
+    risk = with_error(summary["ead"], summary.get("ead_se"), currency(findings))
+    return f"The risk, which is the flood damage averaged over all years, wet and dry, is {risk} a year."
+
+
+def _people(findings: Findings) -> str:
+    summary = summary_of(findings)
+    told = [
+        f"{with_error(summary[name], summary.get(f'{name}_se'))} {what}"
+        for name, what in (("fatalities", "lives are lost"), ("affected", "people are flooded"))
+        if not is_missing(summary.get(name)) and summary[name] > 0
+    ]
+    return f"On average {names(told)} a year." if told else ""
+
+
+def _causes(findings: Findings) -> str:
+    sections = rows_of(findings, "sections", "id", "ead")
+    ranked = above_zero(sections, "ead")
+    if len(sections) < 2 or ranked.empty:
+        return ""
+    total = summary_of(findings).get("ead")
+    shares = numbers(ranked, "ead") / (ranked["ead"].sum() if is_missing(total) or not total else total)
+    text = f"Section {ranked['id'].iloc[0]} causes the largest part of the risk: {percent(shares[0])}."
+    if len(ranked) > 3:
+        text += f" Together with {names(list(ranked['id'][1:3]))} it causes {percent(shares[:3].sum())}."
+    return text
+
+
+def _standards(findings: Findings) -> str:
+    sections = rows_of(findings, "sections", "id", "probability", "standard")
+    if sections.empty:
+        return ""
+    excess = numbers(sections, "probability") - 1 / numbers(sections, "standard")
+    failing, close = (
+        list(sections["id"][excess > 0]),
+        int((abs(excess) < 2 * numbers(sections, "probability_se")).sum()),
+    )
+    doubt = f" For {counted(close, 'section')} the sample is too small to be sure." if close else ""
+    if not failing:
+        return f"No section fails more often than its safety standard allows.{doubt}"
+    return f"The safety standard is not met by {len(failing)} of {len(sections)} sections: {names(failing)}.{doubt}"
+
+
+def _transfers(findings: Findings) -> str:
+    passed, total = risk_shares.between_rings(findings), summary_of(findings).get("ead")
+    if passed.empty or is_missing(total) or not total:
+        return ""
+    share, first = percent(passed["ead"].sum() / total), passed.iloc[0]
+    return (
+        f"Of the damage, {share} falls in another ring than the one where the water came in, "
+        f"most of all from {first['from_ring']} to {first['to_ring']}."
+    )
+
+
+def _caveats(findings: Findings) -> str:
+    summary, told = summary_of(findings), []
+    for name, what in (("ead", "risk"), ("probability", "probability")):
+        value, error = summary.get(name) or 0, summary.get(f"{name}_se") or 0
+        if value > 0 and error > ROUGH * value:
+            told = [f"The {what} is rough: its standard error is {percent(error / value)}. Simulate more floods."]
+            break
+    if (interaction := findings.facts.get("interaction")) not in (None, "full"):
+        told.append(f"Part of the interplay between dikes was left out (interaction '{interaction}').")
+    return " ".join(told)
+
+
+def _headlines(findings: Findings) -> list[Headline]:
+    summary, headlines = summary_of(findings), []
+    if not is_missing(probability := summary.get("probability")):
+        error, bound = summary.get("probability_se"), summary.get("probability_bound")
+        note = "a year" + (f", ± {percent(error / probability)}" if probability and error and error > 0 else "")
+        value = one_in(probability) if probability else "none seen" if is_missing(bound) else f"< {one_in(bound)}"
+        headlines.append(Headline("Chance of a breach", value, note))
+    for name, label in (("ead", "Risk"), ("fatalities", "Lives lost"), ("affected", "People flooded")):
+        if not is_missing(summary.get(name)):
+            error = summary.get(f"{name}_se")
+            note = f"{currency(findings) if name == 'ead' else ''} a year".strip()
+            note += f", ± {palette.amount(error, 2)}" if error and error > 0 else ""
+            headlines.append(Headline(label, palette.amount(summary[name]), note))
+    return headlines
+
+
+KIND = Kind(
+    "Flood risk",
+    _conclusion,
+    _headlines,
+    parts=(
+        risk_shares.where,
+        risk_curves.extremes,
+        risk_curves.levels,
+        risk_shares.who_suffers,
+        risk_shares.transfers,
+        risk_shares.causes,
+        risk_curves.convergence,
+    ),
+    looks=(
+        Look("breaches", "probability", "Breach locations: failure probability", label=""),
+        Look("breaches", "ead", "Breach locations: risk caused", shown=False),
+        Look("transfers", "ead", "Risk passed between rings", shown=False),
+        Look("sections", "ead"),
+        Look("sections", "probability", shown=False),
+        Look("sections", "fatalities", shown=False),
+        Look("dikes", "ead", "Dike segments: their section's risk", shown=False),
+        Look("compartments", "probability", label=""),
+        Look("zones", "ead"),
+        Look("zones", "probability"),
+        Look("zones", "fatalities"),
+        Look("rings", "ead"),
+        Look("rings", "probability"),
+    ),
+)

@@ -1,0 +1,89 @@
+"""QGIS symbols and labels as XML elements. Sizes are in millimetres."""
+
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+from dikerisk.output import palette
+
+QGIS_VERSION = "3.22.0"
+WHITE = "#ffffff"
+_NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def node(tag: str, /, *children: Element, text: Any = None, **attributes: Any) -> Element:
+    element = Element(tag, {key: str(value) for key, value in attributes.items()})
+    element.extend(children)
+    element.text = None if text is None else str(text)
+    return element
+
+
+def document(root: Element) -> str:
+    return "<!DOCTYPE qgis>\n" + _NOT_IN_XML.sub("\ufffd", tostring(root, encoding="unicode"))
+
+
+def column(name: str) -> str:
+    """A field's name in an expression."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Text in an expression."""
+    return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
+
+
+def rgba(colour: str, opacity: float = 1.0) -> str:
+    return ",".join(str(channel) for channel in (*palette.rgb(colour), round(255 * opacity)))
+
+
+def _part(kind: str, *children: Element, level: int = 0, **options: Any) -> Element:
+    settings = (node("Option", name=key, value=value, type="QString") for key, value in options.items())
+    attributes: dict[str, Any] = {"class": kind, "pass": level, "enabled": 1, "locked": 0}
+    return node("layer", node("Option", *settings, type="Map"), *children, **attributes)
+
+
+def _symbol(kind: str, *parts: Element) -> Element:
+    return node("symbol", *parts, type=kind, name="0", alpha=1, clip_to_extent=1)
+
+
+def marker(colour: str, size: float, form: str = "circle", edge: str = palette.INK) -> Element:
+    outline = {"outline_color": rgba(edge), "outline_width": 0.2}
+    return _symbol("marker", _part("SimpleMarker", name=form, color=rgba(colour), size=round(size, 2), **outline))
+
+
+def line(colour: str, width: float, *, dashes: str = "solid", casing: str = "") -> Element:
+    def stroke(colour: str, width: float, level: int) -> Element:
+        ends = {"capstyle": "round" if dashes == "solid" else "flat", "joinstyle": "round", "line_style": dashes}
+        return _part("SimpleLine", level=level, line_color=rgba(colour), line_width=round(width, 2), **ends)
+
+    return _symbol("line", *([stroke(casing, width + 0.35, 0)] if casing else []), stroke(colour, width, 1))
+
+
+def fill(colour: str, *, opacity: float = 1.0, edge: str = palette.BORDER, width: float = 0.2) -> Element:
+    outline = {"outline_color": rgba(edge), "outline_width": width, "joinstyle": "round"}
+    return _symbol("fill", _part("SimpleFill", level=0, color=rgba(colour, opacity), style="solid", **outline))
+
+
+def arrow(colour: str, width: float) -> Element:
+    """Shifted to one side, so that the arrows there and back both show."""
+    body = fill(colour, edge=palette.INK, width=0.15)
+    body.set("name", "@0@0")
+    sizes = {"arrow_width": width, "arrow_start_width": width / 3, "offset": width / 2 + 0.6}
+    sizes |= {"head_length": 2.4 + width, "head_thickness": 1.1 + 0.7 * width}
+    rounded: dict[str, Any] = {name: round(size, 2) for name, size in sizes.items()}
+    return _symbol("line", _part("ArrowLine", body, is_curved=1, is_repeated=0, head_type=0, arrow_type=0, **rounded))
+
+
+def labels(expression: str, shape: str, *, colour: str, size: float, italic: bool, priority: int) -> Element:
+    """Labels with a white halo: beside a point, along a river (which is in italics), level on anything else."""
+    halo = node("text-buffer", bufferDraw=1, bufferSize=0.7, bufferSizeUnits="MM", bufferColor=rgba(WHITE))
+    halo.set("bufferOpacity", "0.85")
+    font = {"fontFamily": "Arial", "fontSize": size, "fontSizeUnit": "Point", "fontItalic": int(italic)}
+    text = node("text-style", halo, fieldName=expression, isExpression=1, allowHtml=0, textColor=rgba(colour), **font)
+    text.set("textOpacity", "1")
+    mode = {"point": 6, "line": 2 if italic else 4, "polygon": 4}[shape]
+    distance = {"point": 0.6, "line": 1.0, "polygon": 0}[shape]
+    placement = node("placement", placement=mode, placementFlags=14, dist=distance, distUnits="MM", priority=priority)
+    placement.set("offsetType", "1")
+    rendering = node("rendering", drawLabels=1, mergeLines=1, obstacle=int(shape == "point"), labelPerPart=0)
+    return node("labeling", node("settings", text, node("text-format"), placement, rendering), type="simple")
