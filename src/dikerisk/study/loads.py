@@ -61,7 +61,7 @@ def _load(entry: given.Inflow | given.Sea, read: ReadSeries, problems: Problems)
     if peak is None or not waves:
         return None
     numbers = entry.model_dump(exclude={"peak", "wave", "waves", "ensemble", "wave_height"})
-    load = Load(**{"river": None, **numbers}, peak=peak, waves=waves, wave_height=height)
+    load = Load(numbers.pop("river", None), **numbers, peak=peak, waves=waves, wave_height=height)
     _check_floor(load, role, problems)
     return load
 
