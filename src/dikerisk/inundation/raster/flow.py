@@ -5,7 +5,7 @@ the compiler turns them into vector instructions; benchmarks/raster.py checks th
 the bits of non-negative floats, which sort as the floats do and put NaN on top.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from dikerisk.inundation.raster.pixels import FILM, Pixels, Records
 LEAD = 0.1
 # The largest share of a pixel's head that leaves through one face in a step. Four faces cannot empty the pixel.
 OUTFLOW_SHARE = 0.2499 / (1 + LEAD)
+# A flood wave runs at 5/3 of the water's speed u. Gravity waves keep ahead of it on a depth of 3 u² / g.
+WAVE_MARGIN = np.float32(3 / GRAVITY)
 FLOODED_DEPTH = np.float32(0.01)
 RISE_DEPTH = np.float32(1.5)
 # A flow that moves this depth (m) in one step, and back in the next, is no wave but an instability.
@@ -26,7 +28,6 @@ CHATTER_DEPTH = 0.01
 single = np.float32
 ZERO, QUARTER, HALF, ONE = single(0), single(0.25), single(0.5), single(1)
 
-row_kernel = compiled_with(_nrt=False, fastmath={"contract", "nsz"})
 inlined = compiled_with(_nrt=False, fastmath={"contract", "nsz"}, forceinline=True)
 
 
@@ -47,65 +48,76 @@ def bits(value: Any) -> Any:
 
 @inlined
 def inverse_cube_root(value: Any) -> Any:
-    """value^(-1/3) within 0.02%: a third of the exponent's bits as a guess, then two terms of the binomial series."""
+    """value^(-1/3) within 0.03%: a third of the exponent's bits as a guess, then two terms of the binomial series."""
     guess = np.int32(single(0x54A21D2A) - single(bits(value)) * single(1 / 3)).view(np.float32)
     error = ONE - (value * guess) * (guess * guess)
     return guess + (guess * error) * (single(1 / 3) + single(0.2235) * error)
 
 
+class Pace(NamedTuple):
+    """The constants of one step."""
+
+    seconds: Any
+    pull: Any  # g dt / dx
+    most: Any  # the largest unit discharge for each metre of head
+    wave_depth: Any  # the depth whose waves just keep to the Courant number
+
+
+@inlined
+def pace_of(seconds: float, size: float, courant: float) -> Pace:
+    wave_depth = (courant * size / seconds) ** 2 / GRAVITY
+    return Pace(
+        single(seconds), single(GRAVITY * seconds / size), single(OUTFLOW_SHARE * size / seconds), single(wave_depth)
+    )
+
+
 @inlined
 def face_flow(
-    flow: Any, across: Any, here: Any, there: Any, step_up: Any, friction: Any, step: Any, pull: Any, most: Any
+    flow: Any, across: Any, here: Any, there: Any, step_up: Any, friction: Any, pace: Pace
 ) -> tuple[Any, Any]:
     """The new unit discharge through a face, and its speed before the limiter.
 
     Friction is implicit in the face's own discharge, which makes a quadratic. With the old discharge in its place,
     thin or steep flow swings from step to step. What the flow `across` adds to the length of the vector lags.
+
+    Slope and friction both act on `wave_depth`, so it sets the speed of waves and has no part in steady flow. It is
+    the depth itself unless that would make waves slower than the flood, which breaks fast flow up into false
+    roll waves, or faster than the step allows.
     """
     above_here, above_there = here - larger(step_up, ZERO), there + smaller(step_up, ZERO)
     wet_depth = larger(above_here, above_there)
     depth = larger(wet_depth, FILM)
-    inverse = ONE / depth
-    drag = (step * friction) * (inverse * inverse) * inverse_cube_root(depth)
-    free = flow + pull * depth * (above_here - above_there)
+    inverse, squared = ONE / depth, flow * flow + across * across
+    wave_depth = smaller(larger(depth, (squared * WAVE_MARGIN) * (inverse * inverse)), pace.wave_depth)
+    drag = ((pace.seconds * friction) * inverse) * (inverse * inverse) * (wave_depth * inverse_cube_root(depth))
+    free = flow + wave_depth * (pace.pull * (above_here - above_there))
     free = free if (wet_depth > FILM) & (friction > ZERO) else ZERO
-    half = HALF + HALF * drag * (np.sqrt(flow * flow + across * across) - abs(flow))
+    half = HALF + drag * (HALF * (np.sqrt(squared) - abs(flow)))
     new = free / (half + np.sqrt(half * half + drag * abs(free)))
-    return larger(smaller(new, most * here), -most * there), abs(new) * inverse
+    return larger(smaller(new, pace.most * here), -pace.most * there), abs(new) * inverse
 
 
-@row_kernel
-def move(pixels: Pixels, old: int, start: int, stop: int, seconds: float, size: float) -> int:
+@inlined
+def move(pixels: Pixels, old: int, start: int, stop: int, pace: Pace) -> int:
     """Renew the flow through the east and south faces. Returns the bits of the highest speed."""
     one, width = np.uint64(1), np.uint64(pixels.width)
     ground, head, east, south = pixels.ground, pixels.head[old], pixels.east[old], pixels.south[old]
     new_east, new_south = pixels.east[1 - old], pixels.south[1 - old]
-    step, pull, most = single(seconds), single(GRAVITY * seconds / size), single(OUTFLOW_SHARE * size / seconds)
     fastest = np.int32(0)
     for i in range(np.uint64(start), np.uint64(stop)):
         right, below = i + one, i + width
         across = QUARTER * ((south[i] + south[right]) + (south[i - width] + south[right - width]))
-        eastward, east_speed = face_flow(
-            east[i], across, head[i], head[right], ground[right] - ground[i], pixels.east_friction[i], step, pull, most
-        )
+        step_up, friction = ground[right] - ground[i], pixels.east_friction[i]
+        eastward, east_speed = face_flow(east[i], across, head[i], head[right], step_up, friction, pace)
         across = QUARTER * ((east[i] + east[below]) + (east[i - one] + east[below - one]))
-        southward, south_speed = face_flow(
-            south[i],
-            across,
-            head[i],
-            head[below],
-            ground[below] - ground[i],
-            pixels.south_friction[i],
-            step,
-            pull,
-            most,
-        )
+        step_up, friction = ground[below] - ground[i], pixels.south_friction[i]
+        southward, south_speed = face_flow(south[i], across, head[i], head[below], step_up, friction, pace)
         new_east[i], new_south[i] = eastward, southward
         fastest = larger(fastest, larger(bits(east_speed), bits(south_speed)))
     return fastest
 
 
-@row_kernel
+@inlined
 def fill(pixels: Pixels, new: int, start: int, stop: int, seconds: float, size: float) -> int:
     """Renew the depths from the new flows. Returns the bits of the largest head."""
     one, width = np.uint64(1), np.uint64(pixels.width)
@@ -124,7 +136,7 @@ def fill(pixels: Pixels, new: int, start: int, stop: int, seconds: float, size: 
     return deepest
 
 
-@row_kernel
+@inlined
 def record_depth(depth: np.ndarray, records: Records, start: int, stop: int, now: Any, since: Any) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
         here, deepest, arrival, risen = single(depth[i]), records.max_depth[i], records.arrival[i], records.risen[i]
@@ -132,10 +144,10 @@ def record_depth(depth: np.ndarray, records: Records, start: int, stop: int, now
         records.max_depth[i] = larger(here, deepest)
         records.arrival[i] = larger(arrival, now if flooded & (arrival == ZERO) else ZERO)
         records.risen[i] = larger(risen, now if (here > deepest) & (deepest < RISE_DEPTH) else ZERO)
-        records.duration[i] += since if flooded else ZERO
+        records.duration[i] += since if flooded & (arrival > ZERO) else ZERO
 
 
-@row_kernel
+@inlined
 def record_speed(pixels: Pixels, records: Records, old: int, start: int, stop: int, chatter: Any) -> int:
     """Keep the highest speed at each pixel's centre. Returns whether a flow swings by more than `chatter` m²/s."""
     one, width = np.uint64(1), np.uint64(pixels.width)

@@ -71,6 +71,7 @@ class RasterSolver:
         depth: np.ndarray | None = None,
         workers: int | None = None,
         courant: float = COURANT,
+        stretch: float = 1.0,
     ) -> None:
         is_open = ~np.isnan(surface.ground)
         if not is_open.any():
@@ -83,6 +84,7 @@ class RasterSolver:
         self._exchanges = gather_exchanges(surface, layout, pixels, self._datum, start, sources, inlets)
         clock = np.zeros(1, stepping.CLOCK)
         clock["size"], clock["courant"], clock["allowed"], clock["step"] = surface.size, courant, np.inf, 1.0
+        clock["stretch"] = stretch
         board = np.zeros((self._workers * stepping.BANDS_PER_WORKER + 1) * stepping.LINE, np.int64)
         self._water = stepping.Water(
             pixels, Records(*layout.allocate(5)), sleeping_strips(layout, is_open), clock, board

@@ -14,14 +14,24 @@ from dikerisk.compiled import lean_kernel
 from dikerisk.constants import GRAVITY
 from dikerisk.inundation.raster.atomics import atomic_add, atomic_read, atomic_swap, give_way
 from dikerisk.inundation.raster.exchange import Exchanges, drain, link_rise, overflow, pass_links, pour
-from dikerisk.inundation.raster.flow import CHATTER_DEPTH, OUTFLOW_SHARE, fill, move, record_depth, record_speed
+from dikerisk.inundation.raster.flow import (
+    CHATTER_DEPTH,
+    OUTFLOW_SHARE,
+    Pace,
+    fill,
+    inlined,
+    move,
+    pace_of,
+    record_depth,
+    record_speed,
+)
 from dikerisk.inundation.raster.pixels import STRIP, Pixels, Records, Strips, next_run, wake
 
 BANDS_PER_WORKER = 4
 LEAST_STRIPS_PER_WORKER = 150
 # Odd, so that the records see both phases of a swing from step to step.
 STEPS_PER_RECORD = 7
-MOST_CHATTERING_RECORDS = 12
+MOST_CHATTERING_RECORDS = 50
 SHALLOWEST_DESIGN_DEPTH = 0.05
 # No flood is this fast (m/s), neither its water nor its waves.
 IMPOSSIBLE_SPEED = 300.0
@@ -34,7 +44,10 @@ FINISHED, DISMISSED, BANDS = 0, 1, 2
 OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, CHATTERS = range(7)
 
 CLOCK = np.dtype(
-    [(name, np.float64) for name in ("time", "step", "allowed", "recorded", "deepest", "fastest", "courant", "size")]
+    [
+        (name, np.float64)
+        for name in ("time", "step", "allowed", "recorded", "deepest", "fastest", "courant", "stretch", "size")
+    ]
     + [(name, np.int64) for name in ("steps", "pixel_steps", "chattering", "unstable")]
 )
 
@@ -65,14 +78,14 @@ def record_rows(water: Water, first_row: int, end_row: int) -> bool:
     return chatters
 
 
-@lean_kernel
-def _sweep_row(water: Water, number: int, moving: bool, filling: bool) -> tuple[int, int]:
+@inlined
+def _sweep_row(water: Water, number: int, pace: Pace, moving: bool, filling: bool) -> tuple[int, int]:
     clock, row = water.clock[0], water.strips.rows[number]
     old, stop, fastest, deepest = clock.steps % 2, row.first, 0, 0
     while stop < row.end:
         start, stop = next_run(water.strips.state, stop, row.end)
         if moving:
-            fastest = max(fastest, move(water.pixels, old, start * STRIP, stop * STRIP, clock.step, clock.size))
+            fastest = max(fastest, move(water.pixels, old, start * STRIP, stop * STRIP, pace))
         if filling:
             deepest = max(deepest, fill(water.pixels, 1 - old, start * STRIP, stop * STRIP, clock.step, clock.size))
     return fastest, deepest
@@ -81,20 +94,21 @@ def _sweep_row(water: Water, number: int, moving: bool, filling: bool) -> tuple[
 @lean_kernel
 def _sweep_band(water: Water, band: int) -> None:
     """A band's first row needs the flow from the band above, so the later of the two to finish fills it."""
-    board, line = water.board, (band + 1) * LINE
+    clock, board, line = water.clock[0], water.board, (band + 1) * LINE
     first, end = board[line + FIRST_ROW], board[line + END_ROW]
-    recording = water.clock[0].steps % STEPS_PER_RECORD == 0
+    recording = clock.steps % STEPS_PER_RECORD == 0
+    pace = pace_of(clock.step, clock.size, clock.courant)
     fastest, deepest, chatters = 0, 0, False
     for row in range(first, end):
         if water.strips.rows[row].awake:
             if recording:
                 chatters |= record_rows(water, row, row + 1)
-            speed, depth = _sweep_row(water, row, np.bool_(True), band == 0 or row > first)
+            speed, depth = _sweep_row(water, row, pace, np.bool_(True), band == 0 or row > first)
             fastest, deepest = max(fastest, speed), max(deepest, depth)
     for seam in range(max(band, 1), min(band + 2, board[BANDS])):
         if atomic_add(board, (seam + 1) * LINE + SEAM, 1):
             row = board[(seam + 1) * LINE + FIRST_ROW]
-            deepest = max(deepest, _sweep_row(water, row, np.bool_(False), np.bool_(True))[1])
+            deepest = max(deepest, _sweep_row(water, row, pace, np.bool_(False), np.bool_(True))[1])
     board[line + FASTEST], board[line + DEEPEST], board[line + CHATTERS] = fastest, deepest, chatters
 
 
@@ -159,7 +173,7 @@ def _collect_bands(water: Water) -> None:
 def _choose_step(water: Water, exchanges: Exchanges, until: float) -> None:
     """Short enough for waves, for the outflow limiter to stay idle, and for the depth that inflows are about to add."""
     clock = water.clock[0]
-    reach = clock.courant * clock.size
+    reach = clock.stretch * clock.courant * clock.size
     step = min(reach / math.sqrt(GRAVITY * max(clock.deepest, SHALLOWEST_DESIGN_DEPTH)), STEP_GROWTH * clock.allowed)
     if clock.fastest * step > OUTFLOW_SHARE * clock.size:
         step = OUTFLOW_SHARE * clock.size / clock.fastest
