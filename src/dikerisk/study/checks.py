@@ -173,7 +173,7 @@ def check_land_use(study: Contents, problems: Problems) -> None:
     missing = [f"{name} ({area})" for name, area in areas.items() if name not in known and name != "-1"]
     if missing:
         more = f" and {len(missing) - 20} more" if len(missing) > 20 else ""
-        text = "no damage curve. Add one to the `depth_damage` or `land_use` table, or list the class under [damage] in `free_classes`."
+        text = "there is no damage curve. Add one to `depth_damage`, or list the class in [damage] `free_classes`."
         problems.refuse(label, f"class {', '.join(missing[:20])}{more}", text)
 
 

@@ -13,7 +13,10 @@ from dikerisk.study.settings import Settings
 FORMAT = 1
 Place = tuple[str | int, ...]
 
-_TOKEN = re.compile(r'''#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|'[^'\n]*'|(?:(\w+)\s*=\s*)?"((?:\\.|[^"\\\n])*)"''')
+# Comments and every kind of string, so that nothing inside one is taken for something else.
+_TOKEN = re.compile(
+    r"""#.*|"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|'[^'\n]*'|(?:\b(\w+)[ \t]*=[ \t]*)?"((?:\\.|[^"\\\n])*)"|\xa0"""
+)
 _PROSE_KEYS = ("name", "description", "attribution", "id", "currency")
 _WANTED = {
     "float": "a number, without quotes and with a decimal point",
@@ -31,7 +34,7 @@ _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 def parse_toml(text: str, label: str, problems: Problems) -> dict[str, Any] | None:
     try:
-        return tomllib.loads(_TOKEN.sub(_with_literal_backslashes, text))
+        return tomllib.loads(_TOKEN.sub(_as_meant, text))
     except (ValueError, RecursionError) as error:
         found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
         line = text.split("\n")[int(found[2]) - 1].strip() if found else ""
@@ -40,8 +43,10 @@ def parse_toml(text: str, label: str, problems: Problems) -> dict[str, Any] | No
         return None
 
 
-def _with_literal_backslashes(token: re.Match[str]) -> str:
+def _as_meant(token: re.Match[str]) -> str:
     r"""In "data\ratings.csv", TOML would see a carriage return where a Windows user means a folder."""
+    if token[0] == "\xa0":
+        return " "
     key, content = token[1], token[2]
     if content is None or key in _PROSE_KEYS or not re.search(r"\.\w{2,8}$", content):
         return token[0]
@@ -63,10 +68,12 @@ def _toml_remedy(line: str, error: str) -> str:
 def make_settings(given: Mapping[str, Any], label: str, problems: Problems) -> Settings | None:
     """The settings. Parts that are refused are left out, so that the files of the rest can still be checked."""
     version = given.get("format", FORMAT)
-    if isinstance(version, int) and version > FORMAT:
+    if str(version).replace(".", "", 1).isdecimal() and float(version) > FORMAT:
         problems.refuse(label, "format", f"this version reads format {FORMAT}, not {version}. Upgrade dikerisk.")
         return None
     rest, reported = _plain_copy(given), False
+    if version == str(FORMAT):
+        rest["format"] = FORMAT
     while True:
         try:
             return Settings.model_validate(rest)
@@ -84,7 +91,7 @@ def make_settings(given: Mapping[str, Any], label: str, problems: Problems) -> S
 def _plain_copy(given: Any) -> Any:
     if isinstance(given, Mapping):
         return {str(key): value if key == "data" else _plain_copy(value) for key, value in given.items()}
-    return [_plain_copy(one) for one in given] if isinstance(given, list | tuple) else given
+    return [_plain_copy(one) for one in given] if type(given) in (list, tuple) else given
 
 
 def _at(given: Any, place: Place) -> Any:
@@ -135,14 +142,18 @@ def explain(error: ValidationError, given: Any, label: str, problems: Problems) 
 
 def _is_other_alternative(place: Place, fault: Any, faults: list[tuple[Place, Any]]) -> bool:
     """A key that takes a number or a section fails as both. Only the form that the user came nearest to is told."""
-    if len(fault["loc"]) == len(place) or fault["type"] == "missing":
+    if len(fault["loc"]) == len(place) or fault["type"] in ("missing", "extra_forbidden"):
         return False
-    rivals = [other for at, other in faults if at[: len(place)] == place]
-    return (
-        min(rivals, key=lambda one: one["type"].endswith(("_type", "_parsing"))) is not fault
-        and any(one["loc"][: len(fault["loc"])] != fault["loc"] for one in rivals)
-        and (fault["type"] != "value_error" or isinstance(fault["input"], int | float))
-    )
+    here = [other for at, other in faults if at == place and other["type"] != "missing"]
+    if _is_wrong_type(fault) and any(
+        at[: len(place)] == place and all(other is not one for one in here) for at, other in faults
+    ):
+        return True
+    return min(here, key=_is_wrong_type) is not fault
+
+
+def _is_wrong_type(fault: Any) -> bool:
+    return fault["type"].endswith(("_type", "_parsing"))
 
 
 def _sentence(fault: Any) -> str:

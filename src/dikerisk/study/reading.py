@@ -1,5 +1,6 @@
 """Reads all that the settings point at, and gathers every problem before it stops."""
 
+import difflib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -46,14 +47,14 @@ def read_contents(
     if settings is None:
         raise InputError(problems.errors)
     # Where settings were refused and left out, what is absent is not the user's omission.
-    whole = not problems.errors
+    whole, lost = not problems.errors, _lost_keys(problems)
     study = Contents(settings, folder, label)
     base = folder or Path.cwd()
     _read_maps(study, base, problems, whole)
     _read_tables(study, base, problems)
     checks.fill_defaults(study, problems)
     checks.spell_classes(study)
-    tie_references(study, problems, whole=whole)
+    tie_references(study, problems, lost=lost)
     study.tables = {
         role: tidy_table(role, table, study.label(f"tables.{role}"), problems) for role, table in study.tables.items()
     }
@@ -67,7 +68,30 @@ def read_contents(
     problems.stop_if_refused()
     study.notices = problems.notices
     study.hashes, study.files = fingerprints(settings, folder, toml)
+    _let_go_of_datasets(study)
     return study
+
+
+def _lost_keys(problems: Problems) -> set[str]:
+    """The inputs with ids that the refused settings were, or may have been, meant to give."""
+    keys = {*LAYERS, "sea", "terrain"}
+    lost = set()
+    for problem in problems.errors:
+        for part in problem.feature.split(".")[:2]:
+            for key in difflib.get_close_matches(part.lower(), [*keys, "layers", "rasters"], n=1):
+                if key in keys or "." not in problem.feature:
+                    lost |= {key} if key in keys else keys
+    return lost
+
+
+def _let_go_of_datasets(study: Contents) -> None:
+    """An open raster file cannot be sent to a worker, so the settings keep only its name."""
+    names = {
+        role: source.model_copy(update={"path": source.data.name, "data": None})
+        for role, source in study.settings.rasters
+        if isinstance(source, RasterSource) and hasattr(source.data, "closed")
+    }
+    study.settings = study.settings.model_copy(update={"rasters": study.settings.rasters.model_copy(update=names)})
 
 
 def _read_maps(study: Contents, folder: Path, problems: Problems, whole: bool) -> None:

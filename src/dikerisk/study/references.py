@@ -63,9 +63,9 @@ class Ids:
         return pd.Series([spelling.get(one) for one in values.tolist()], index=values.index, dtype=object)
 
 
-def tie_references(study: Contents, problems: Problems, *, whole: bool) -> None:
-    """Rewrites the study's mentions. Unless its settings are `whole`, a layer that is absent may just be misspelt."""
-    ids = _ids_by_kind(study, problems, whole)
+def tie_references(study: Contents, problems: Problems, *, lost: set[str]) -> None:
+    """Rewrites the study's mentions. `lost` holds the keys, such as "zones" or "sea", whose settings were refused."""
+    ids = _ids_by_kind(study, problems, lost)
     for role in ("breaches", "dikes", "gauges"):
         for name in (field.name for field in LAYERS[role][1] if field.name in _LAYER_FIELDS and role in study.layers):
             study.layers[role][name] = ids[_LAYER_FIELDS[name]].column(study.layers[role][name], study.label(role))
@@ -75,32 +75,30 @@ def tie_references(study: Contents, problems: Problems, *, whole: bool) -> None:
     _tie_settings(study, ids)
 
 
-def _ids_by_kind(study: Contents, problems: Problems, whole: bool) -> dict[str, Ids]:
-    given = study.settings.layers
+def _ids_by_kind(study: Contents, problems: Problems, lost: set[str]) -> dict[str, Ids]:
+    settings = study.settings
+    keys = [*settings.layers, ("sea", settings.sea), ("terrain", settings.rasters.terrain)]
+    given = lost | {key for key, value in keys if value is not None}
 
     def of(*roles: str, field: str = "id", more: Iterable[str] = ()) -> list[str] | None:
-        if any(role not in study.layers and (getattr(given, role) is not None or not whole) for role in roles):
+        if any(role in given and role not in study.layers for role in roles):
             return None
         return [*(one for role in roles if role in study.layers for one in study.layers[role][field]), *more]
 
-    located = "breaches" if given.breaches is not None or not whole else "dikes"
+    located = "dikes" if "dikes" in given and "breaches" not in given else "breaches"
     noun = "breach location" if located == "breaches" else "dike"
-    has_one_zone = given.zones is None and study.settings.rasters.terrain is not None
     kinds = {
         "reach": ("river", of("rivers")),
-        "river": ("river", of("rivers", more=[SEA] if study.settings.sea is not None or not whole else [])),
-        "zone": ("zone", of("zones", more=[IMPLICIT_ZONE] if has_one_zone else [])),
+        "river": ("river", of("rivers", more=[SEA] if "sea" in given else [])),
+        "zone": ("zone", of("zones", more=[IMPLICIT_ZONE] if "terrain" in given and "zones" not in given else [])),
         "dike": ("dike", of("dikes")),
         "gauge": ("gauge", of("gauges")),
         "compartment": ("compartment", of("compartments")),
         "breach": (noun, of(located)),
         "location": (f"{noun} or gauge", of(located, "gauges")),
-        "section": ("section", of("dikes", field="section") if given.dikes or not whole else of("breaches")),
+        "section": ("section", of("dikes", field="section") if "dikes" in given else of("breaches")),
         # Locations along the dikes get their ids only when they are placed.
-        "opening": (
-            "breach location or compartment",
-            None if given.dikes and located == "dikes" else of("breaches", "compartments"),
-        ),
+        "opening": ("breach location or compartment", None if located == "dikes" else of("breaches", "compartments")),
     }
     return {kind: Ids(name, known, problems) for kind, (name, known) in kinds.items()}
 

@@ -1,8 +1,8 @@
 """Finds the table among the rows of a text file or a sheet: its delimiter, its header and its data."""
 
 import csv
-import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +14,7 @@ from dikerisk.study import numerals
 from dikerisk.study.catalogue import Field
 from dikerisk.study.settings.base import TableSource
 from dikerisk.study.units import split_header, unit_factor
-from dikerisk.study.values import ROW, as_text, columns_named
+from dikerisk.study.values import ROW, as_text, columns_named, plain_name
 
 GAPS, SPACES = "gaps", "spaces"
 # In order of preference: beside a semicolon or a tab, a comma is a decimal mark even if it splits the rows evenly.
@@ -27,7 +27,7 @@ _WORDS = {
     SPACES: re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^()\[\]]*[)\]])?)'),
     GAPS: re.compile(r'"([^"]*)"|([^ \t]+(?: [^ \t]+)*)'),
 }
-_RULE = re.compile(r"[-=:+_ ]*")
+_RULE = re.compile(r"[-=:+_` ]*")
 
 
 @dataclass(slots=True)
@@ -43,38 +43,36 @@ class Layout:
     """What is expected of a table: the columns of its header, or those that the study gives it."""
 
     def __init__(self, fields: Sequence[Field], source: TableSource) -> None:
-        mapped = {ours.lower(): theirs for ours, theirs in source.fields.items()}
+        mapped = {plain_name(ours): theirs for ours, theirs in source.fields.items()}
         self.fields = {mapped.get(field.name, field.name): field for field in fields}
         self.columns = source.columns
         self.wide = source.wide is not None
 
     def known(self, cells: Sequence[Any]) -> dict[int, Field]:
-        return {at: field for name, field in self.fields.items() for at in columns_named(cells, name)}
+        return {at: field for name, field in self.fields.items() for at in columns_named(cells, name, field.unit)}
 
     def header_in(self, rows: Sequence[Row]) -> tuple[int, int]:
         """The position of the likeliest header, and how many fields it names."""
         if self.wide:
             widest = max(_filled(row.cells[1:]) for row in rows)
-            return next(at for at, row in enumerate(rows) if 2 * _filled(row.cells[1:]) > widest - 1), 0
-        counts = [
-            0 if _is_numeric(row.cells) and not self._numbered else len(set(self.known(row.cells).values()))
-            for row in rows
-        ]
-        if max(counts):
-            # Of equals the last before the data, since a remark above the header may use the same words.
-            best = [at for at, count in enumerate(counts) if count == max(counts)]
-            plain = [at for at in best if not rows[at].sign] or best
-            data = next(
-                (at for at in range(plain[0] + 1, len(rows)) if _is_numeric(rows[at].cells) and at not in plain),
-                len(rows),
-            )
-            return max(at for at in plain if at < data), max(counts)
-        plain = [at for at, row in enumerate(rows) if not row.sign] or [0]
-        return max(plain, key=lambda at: _filled(rows[at].cells)), 0
+            return next(at for at, row in enumerate(rows) if 2 * _filled(row.cells[1:]) >= widest), 0
+        counts = [self._count_names(row) for row in rows]
+        named = max(counts)
+        if not named:
+            return _unnamed_header(rows), 0
+        best = [at for at, count in enumerate(counts) if count == named]
+        best = [at for at in best if not rows[at].sign] or best
+        # Of equals the last before the data, since a title above the header may use the same words.
+        below = range(best[0] + 1, len(rows))
+        data = next((at for at in below if at not in best and _has_number(rows[at].cells)), len(rows))
+        return max(at for at in best if at < data), named
 
-    @property
-    def _numbered(self) -> bool:
-        return any(numerals.is_number(name) for name in self.fields)
+    def _count_names(self, row: Row) -> int:
+        # Most rows are data, and this test spares them the costly matching.
+        text = unicodedata.normalize("NFKC", " ".join(map(str, row.cells))).lower()
+        if not any(plain_name(name).partition("_")[0] in text for name in self.fields):
+            return 0
+        return len(set(self.known(row.cells).values()))
 
     def fit(self, rows: Sequence[Row]) -> tuple[float, ...]:
         """How well rows, split in one of the possible ways, make this table."""
@@ -82,9 +80,15 @@ class Layout:
             return (-1,)
         start, named = (-1, 0) if self.columns else self.header_in(rows)
         width = len(self.columns or rows[start].cells)
-        data = [row for row in rows[start + 1 :] if not row.sign]
+        data = [row for row in rows[start + 1 :] if not row.sign][:50]
         even = sum(len(row.cells) == width and _has_number(row.cells) for row in data) / max(len(data), 1)
-        return named, even * (width > 1), width > 1
+        return named, even * (width > 1), width > 1, not any("" in row.cells for row in data)
+
+
+def _unnamed_header(rows: Sequence[Row]) -> int:
+    """The first row of words that is as wide as the first row of numbers, or else that row itself."""
+    data = next((at for at, row in enumerate(rows) if not row.sign and _is_numeric(row.cells)), 0)
+    return next((at for at in range(data) if _filled(rows[at].cells) == _filled(rows[data].cells)), data)
 
 
 def _is_number(cell: Any) -> bool:
@@ -166,8 +170,8 @@ def as_frame(rows: list[Row], layout: Layout, label: str, problems: Problems, *,
     width = len(header)
     uneven = [row for row in data if _filled(row.cells[width:]) or (aligned and len(row.cells) < width)]
     for row in uneven[:3]:
-        remedy = "Fill every cell, and" if aligned else "Use one delimiter, and"
-        text = f"has {len(row.cells)} cells, but the table has {width} columns. {remedy} quote cells that hold a delimiter."
+        remedy = "Fill every cell between the spaces" if aligned else "Use one delimiter"
+        text = f"has {len(row.cells)} cells for {width} columns. {remedy}, and quote text that holds one."
         problems.refuse(label, f"row {row.number}", text)
     if uneven:
         return None
@@ -177,48 +181,53 @@ def as_frame(rows: list[Row], layout: Layout, label: str, problems: Problems, *,
 
 def _header_and_data(
     rows: list[Row], layout: Layout, label: str, problems: Problems
-) -> tuple[list[str] | None, list[Row]]:
+) -> tuple[list[Any] | None, list[Row]]:
     if layout.columns:
-        numeric = [at for at, field in layout.known(layout.columns).items() if field.kind == "number"]
-        top = list(
-            itertools.takewhile(
-                lambda row: not _has_number([row.cells[at] for at in numeric if at < len(row.cells)]), rows
-            )
-        )
-        if skipped := [row.number for row in top if not row.sign]:
-            problems.notice(label, "", f"The text down to row {skipped[-1]} was taken as a heading.")
-        return list(layout.columns), rows[len(top) :]
+        return list(layout.columns), _below_heading(rows, layout, label, problems)
     start, named = layout.header_in(rows[:HEADER_SEARCH])
-    header, data = [cell if layout.wide else as_text(cell) or "" for cell in rows[start].cells], rows[start + 1 :]
-    if not named and not layout.wide and _is_numeric(header):
+    if layout.wide:
+        return rows[start].cells, rows[start + 1 :]
+    header, data = [as_text(cell) or "" for cell in rows[start].cells], rows[start + 1 :]
+    if not named and _is_numeric(header):
         names = ", ".join(f'"{name}"' for name in layout.fields)
-        text = (
-            f"the table has no header. Add one, or name its columns in their order in the study: columns = [{names}]."
-        )
+        text = f"the table has no header. Add one, or name its columns, in their order: columns = [{names}]."
         problems.refuse(label, "", text)
         return None, []
+    above = [row for row in rows[:start] if not row.sign and _filled(row.cells) == len(header) > 1]
+    if above and _is_numeric(above[0].cells):
+        problems.refuse(label, f"row {above[0].number}", "data stand above the header. Move the header to the top.")
+        return None, []
     if data and _holds_units(data[0], header, layout):
-        units = [str(cell).strip("()[]") for cell in data[0].cells]
-        return [
-            f"{name} [{unit}]" if unit and name else name
-            for name, unit in itertools.zip_longest(header, units[: len(header)])
-        ], data[1:]
+        units = [str(cell).strip("()[]") for cell in data[0].cells] + [""] * len(header)
+        return [f"{name} [{unit}]" if unit and name else name for name, unit in zip(header, units, strict=False)], data[
+            1:
+        ]
     return header, data
 
 
+def _below_heading(rows: list[Row], layout: Layout, label: str, problems: Problems) -> list[Row]:
+    """The rows of a table whose columns the study names, from the first that has a number where one belongs."""
+    numeric = [at for at, field in layout.known(layout.columns or []).items() if field.kind == "number"]
+    for start, row in enumerate(rows):
+        if not row.sign and _has_number([cell for at, cell in enumerate(row.cells) if at in numeric or not numeric]):
+            if skipped := [one.number for one in rows[:start] if not one.sign]:
+                problems.notice(label, "", f"The text down to row {skipped[-1]} was taken as a heading.")
+            return rows[start:]
+    return rows
+
+
 def _holds_units(row: Row, header: list[str], layout: Layout) -> bool:
-    if _has_number(row.cells) or any(split_header(str(name))[1] for name in header):
+    """Whether the row under the header gives its units: known ones, or any in brackets."""
+    if _has_number(row.cells) or any(split_header(name)[1] for name in header):
+        return False
+    if row.sign and len(row.cells) != len(header):
         return False
     cells = {field: str(row.cells[at]) for at, field in layout.known(header).items() if at < len(row.cells)}
-    units = {field: cell.strip("()[]") for field, cell in cells.items() if field.unit and cell}
-    return (
-        bool(units)
-        and all(unit_factor(unit, field.unit) or cells[field] != unit for field, unit in units.items())
-        and (not row.sign or len(row.cells) == len(header))
-    )
+    known = [cell[0] in "([" or unit_factor(cell, field.unit) for field, cell in cells.items() if field.unit and cell]
+    return bool(known) and all(known)
 
 
-def _without_remarks(data: list[Row], header: list[str], layout: Layout, label: str, problems: Problems) -> list[Row]:
+def _without_remarks(data: list[Row], header: list[Any], layout: Layout, label: str, problems: Problems) -> list[Row]:
     """Leaves out comments, repeats of the header, and notes under the table."""
     like_data = [row for row in data if row.sign and len(row.cells) == len(header) and _has_number(row.cells[1:])]
     first = layout.known(header).get(0)

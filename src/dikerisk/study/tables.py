@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from dikerisk import limits
 from dikerisk.problems import Problems, listing, suggestion
 from dikerisk.study import numerals, rows
 from dikerisk.study.catalogue import Field
+from dikerisk.study.offline import local_file
 from dikerisk.study.settings.base import Source, TableSource
 from dikerisk.study.text import decode, find_file, read_bytes
 from dikerisk.study.values import as_text, columns_named, conform
@@ -27,8 +28,8 @@ def source_label(source: Source, role: str) -> str:
     """What messages call an input: its file with the layer or sheet, or its role if it is in memory."""
     if source.data is not None or source.path is None:
         return role
-    part = getattr(source, "layer", None) or getattr(source, "sheet", None)
-    return f"{source.path} ({part})" if part else source.path
+    parts = [f" ({key} {name})" for key in ("layer", "sheet") if (name := getattr(source, key, None))]
+    return source.path + "".join(parts)
 
 
 def read_table(
@@ -121,6 +122,8 @@ def _from_gis_file(path: Path, source: TableSource, role: str, problems: Problem
     import pyogrio
 
     label = source_label(source, role)
+    if local_file(str(path.absolute()), path.parent, label, problems) is None:
+        return None
     try:
         layer = _choose(list(pyogrio.list_layers(path)[:, 0]), source.layer, role, "layer", label, problems)
         if layer is None:
@@ -145,6 +148,8 @@ def _from_workbook(
         if content.startswith(_ZIP) and _is_too_large(content):
             problems.refuse(label, "", "the workbook is too large. Clear its unused cells, or save the table as CSV.")
             return None
+        if content.startswith(_ZIP) and (errors := _error_cells(content)):
+            problems.notice(label, "", f"The cells {listing(errors)} show an error, and were read as empty.")
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {
             name: list(rows.sheet_rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False)))
@@ -161,20 +166,32 @@ def _from_workbook(
     return None if name is None else sheets[name]
 
 
+def _sheet_texts(content: bytes) -> Iterator[bytes]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                yield archive.read(name)
+
+
 def _is_too_large(content: bytes) -> bool:
     """A sheet is unpacked as a full rectangle, so that one stray cell far away takes all memory."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
             return True
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                filled = re.findall(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>', archive.read(name))
-                last_row = max((int(row) for _, row in filled), default=0)
-                letters = max((column for column, _ in filled), key=lambda column: (len(column), column), default=b"")
-                width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-                if last_row * width > 4 * limits.TABLE_ROWS:
-                    return True
+    for text in _sheet_texts(content):
+        last_row, letters = 0, b""
+        for cell in re.finditer(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>', text):
+            last_row = max(last_row, int(cell[2]))
+            letters = max(letters, cell[1], key=lambda column: (len(column), column))
+        width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+        if last_row * width > 4 * limits.TABLE_ROWS:
+            return True
     return False
+
+
+def _error_cells(content: bytes) -> list[str]:
+    """The cells that show #DIV/0! or the like, which the sheet's reader passes on as blanks."""
+    return [cell.decode() for text in _sheet_texts(content) for cell in re.findall(rb'<c r="(\w+)"[^>]* t="e"', text)]
 
 
 def _selected(frame: pd.DataFrame, where: dict[str, str], label: str, problems: Problems) -> pd.DataFrame | None:

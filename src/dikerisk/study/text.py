@@ -14,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has its accents one or two at a time. Other alphabets, and stretches of UTF-8, look otherwise.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|(?:[\x81-\x90][@-~]){2}")
 
 
 def full_path(path: str, folder: Path | None) -> Path:
@@ -61,7 +63,8 @@ def decode(content: bytes, encoding: str | None, label: str, problems: Problems)
         text = "\0"
     text = text.rstrip("\x1a")
     if re.search("[\0-\x08]", text):
-        problems.refuse(label, "", f"this is not text in {known or 'UTF-8'}. Save it as UTF-8, or give its `encoding`.")
+        remedy = 'Save it as UTF-8, or give a table its code page, as in encoding = "cp932".'
+        problems.refuse(label, "", f"this is not text in {known or 'UTF-8 or Windows-1252'}. {remedy}")
         return None
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -79,6 +82,8 @@ def _utf8_or_western(content: bytes, label: str, problems: Problems) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
+        if _NOT_WESTERN.search(content):
+            raise
         text = content.decode("cp1252")
     problems.notice(
         label, "", "The file is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."

@@ -24,7 +24,10 @@ _BY_NAME = {
     for unit, factors in _FACTORS.items()
 }
 _DATUM = re.compile(r"(?<=.)\+?(nap|nhn|nn|a?msl|a\.?s\.?l\.?|aod|od|taw|ngf|navd(88)?|ahd|abovedatum)$|^nap\+")
-_MULTIPLE = re.compile(r"\d{2}|1e\d|mln|mio|mill|miljo|bill|thousand|^[km]\W?(€|\$|£|eur|usd|gbp)|/\s*(ha|km)|‰|m/km")
+_MULTIPLE = re.compile(
+    r"(?<!\d)10+(?!\d)|10\d(?!\d)|1e\d|000|ml[nd]|mio|mrd|bn|mil[lj]|bill|thousand|duizend|‰|/(ha|km)"
+    r"|^[km]\W?($|€|\$|£|eur|usd|gbp)|(€|\$|£|eur|usd|gbp)[km]$"
+)
 _IN_BRACKETS = re.compile(r"^(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]$")
 
 
@@ -32,6 +35,14 @@ def split_header(header: str) -> tuple[str, str]:
     """'level (m)' as its name and its unit; the unit is empty where none is written."""
     found = _IN_BRACKETS.match(header)
     return (found[1], found[2].strip()) if found else (header, "")
+
+
+def bare_unit(header: str, name: str, wanted: str) -> str:
+    """The unit in a header such as 'level_cm' or 'level in cm', if it is one that converts to the wanted unit."""
+    found = re.fullmatch(rf"{re.escape(name)}[\s_,/]+(?:in[\s_])?(\S.*)", header, re.IGNORECASE) if wanted else None
+    unit = found[1].replace("_", "") if found else ""
+    # In time_min and fail_hours_min, 'min' may as well be a minimum.
+    return unit if unit.lower() not in ("-", "min") and unit_factor(unit, wanted) else ""
 
 
 def unit_factor(written: str, wanted: str) -> float | None:

@@ -1,6 +1,7 @@
 """Turns the columns of any layer or table into the fields that the catalogue declares."""
 
 import datetime
+import difflib
 import math
 import re
 import unicodedata
@@ -15,7 +16,7 @@ from dikerisk.problems import MOST_LISTED, Problems, listing, suggestion
 from dikerisk.study import numerals
 from dikerisk.study.catalogue import Field
 from dikerisk.study.settings.base import Records
-from dikerisk.study.units import split_header, unit_factor
+from dikerisk.study.units import bare_unit, split_header, unit_factor
 
 ROW = "row"
 """The name of an index that holds the file's own row numbers, which messages then use."""
@@ -23,7 +24,7 @@ ROW = "row"
 
 def plain_name(name: object) -> str:
     """A column's name in lower case, with underscores for spaces."""
-    return re.sub(r"[\s_-]+", "_", (as_text(name) or "").lower())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", as_text(name) or "").lower())
 
 
 def as_text(value: Any) -> str | None:
@@ -87,14 +88,14 @@ def conform(
     if report.failed:
         return None
     given = {name: frame.iloc[:, position] for name, position in positions.items()}
-    _fill_constants(given, fields, source, report)
+    _fill_constants(given, source, report)
     _check_presence(frame, fields, given, report)
     if report.failed:
         return None
     if "id" in given:
         report.ids = _texts(given["id"])
     numeric = {field: _Cells(given[field.name]) for field in fields if field.kind == "number" and field.name in given}
-    mark = source.decimal or _decimal_mark(numeric, usual_decimal)
+    mark = source.decimal or _decimal_mark(numeric, usual_decimal, report)
     units = {plain_name(name): unit for name, unit in source.units.items()}
     columns: dict[str, Any] = {}
     for field in fields:
@@ -123,17 +124,16 @@ def _with_other_columns(frame: pd.DataFrame, columns: dict[str, Any], used: set[
     return result if geometry is None else type(frame)(result, geometry="geometry")
 
 
-def columns_named(headers: Sequence[object], name: str) -> list[int]:
-    """The positions of the columns that go by a name: as typed, or else in any case, or else with a unit."""
+def columns_named(headers: Sequence[object], name: str, unit: str = "") -> list[int]:
+    """The positions of the columns that go by a name: in any case, and with or without a unit behind it."""
     texts = [as_text(header) or "" for header in headers]
-    spellings: tuple[Callable[[str], str], ...] = (
-        lambda text: text,
-        lambda text: plain_name(unicodedata.normalize("NFKC", text)),
-    )
-    for spell in spellings:
-        if found := [at for at, text in enumerate(texts) if spell(text) == spell(name)]:
-            return found
-    return [at for at, text in enumerate(texts) if plain_name(split_header(text)[0]) == plain_name(name)]
+    exact = [at for at, text in enumerate(texts) if text == name]
+    wanted = plain_name(name)
+    return exact or [
+        at
+        for at, text in enumerate(texts)
+        if wanted in (plain_name(text), plain_name(split_header(text)[0])) or bare_unit(text, name, unit)
+    ]
 
 
 def _match_columns(frame: pd.DataFrame, fields: Sequence[Field], source: Records, report: _Report) -> dict[str, int]:
@@ -146,8 +146,8 @@ def _match_columns(frame: pd.DataFrame, fields: Sequence[Field], source: Records
     mapped = {plain_name(ours): theirs for ours, theirs in source.fields.items()}
     taken = {position for theirs in mapped.values() for position in columns_named(headers, theirs)}
     positions = {}
-    for name in names:
-        found = columns_named(headers, mapped.get(name, name))
+    for name, field in zip(names, fields, strict=True):
+        found = columns_named(headers, mapped.get(name, name), field.unit)
         if name not in mapped and name != "id":
             found = [position for position in found if position not in taken]
         if len(found) > 1:
@@ -161,21 +161,30 @@ def _match_columns(frame: pd.DataFrame, fields: Sequence[Field], source: Records
     return positions
 
 
-def _fill_constants(given: dict[str, pd.Series], fields: Sequence[Field], source: Records, report: _Report) -> None:
+def _fill_constants(given: dict[str, pd.Series], source: Records, report: _Report) -> None:
     for name, value in source.constants.items():
+        if plain_name(name) in given:
+            report.problems.notice(report.label, "", f"The column `{name}` is overruled by its value in `constants`.")
         given[plain_name(name)] = pd.Series(
             [value] * len(report.index), dtype=object if isinstance(value, str) else float
         )
 
 
 def _check_presence(frame: pd.DataFrame, fields: Sequence[Field], given: dict[str, pd.Series], report: _Report) -> None:
-    headers = [str(header) for header in frame.columns if header != "geometry"]
-    for field in fields:
-        if field.required and field.name not in given:
-            report.refuse(
-                f"there is no column `{field.name}`; found {listing(headers) or 'none'}. Rename a column, or name it "
-                f'in the study: fields = {{ {field.name} = "..." }}.'
-            )
+    headers = [str(header) for header in frame.columns if header not in ("geometry", "")]
+    missing = [field.name for field in fields if field.required and field.name not in given]
+    if missing:
+        mapping = ", ".join(f'{name} = "..."' for name in missing)
+        report.refuse(
+            f"there is no column {' or '.join(f'`{name}`' for name in missing)}; found {listing(headers) or 'none'}. "
+            f"Rename the columns, or name them in the study: fields = {{ {mapping} }}."
+        )
+    # A misspelt optional field would fall back on its default without a word.
+    absent = [field.name for field in fields if not field.required and field.name not in given]
+    used = {str(column.name) for column in given.values()}
+    for header in (header for header in headers[:200] if header not in used):
+        for name in difflib.get_close_matches(plain_name(split_header(header)[0]), absent, n=1, cutoff=0.85):
+            report.problems.notice(report.label, "", f"The column '{header}' is not used. Did you mean `{name}`?")
 
 
 def _texts(column: pd.Series) -> np.ndarray:
@@ -224,9 +233,9 @@ class _Cells:
         self.texts = list(codes)
 
 
-def _decimal_mark(columns: dict[Field, _Cells], usual: str | None) -> str | None:
+def _decimal_mark(columns: dict[Field, _Cells], usual: str | None, report: _Report) -> str | None:
     """The mark that all telling numbers agree on. A share of 0.500 tells, and so does a level of 12.500."""
-    shown = set()
+    shown: set[str] = set()
     doubtful = set()
     for field, cells in columns.items():
         for found in cells.readings:
@@ -237,6 +246,8 @@ def _decimal_mark(columns: dict[Field, _Cells], usual: str | None) -> str | None
                 doubtful.add(fraction)
                 if not field.minimum <= found[thousands] <= field.maximum and field.unit in ("m", ""):
                     shown.add(fraction)
+    if len(shown) == 2:
+        report.problems.notice(report.label, "", "The numbers have both decimal points and decimal commas.")
     if not shown and doubtful <= {usual}:
         return usual
     return shown.pop() if len(shown) == 1 else None
@@ -280,7 +291,7 @@ def _numbers(cells: _Cells, field: Field, header: str, mark: str | None, declare
 
 
 def _header_factor(header: str, field: Field, report: _Report) -> float:
-    unit = split_header(header)[1]
+    unit = split_header(header)[1] or bare_unit(header, field.name, field.unit)
     factor = unit_factor(unit, field.unit)
     if factor is None:
         wanted = f"in {field.unit}" if field.unit else "as plain numbers"
