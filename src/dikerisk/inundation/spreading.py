@@ -1,0 +1,290 @@
+"""One implicit time step of the water on the storage cells.
+
+Every flow is linearised in the changes of level, which one sparse solve then gives. Volumes are updated from the
+flows, so that water is conserved however coarse the step. Only cells that water has reached take part.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dikerisk.compiled import lean_kernel
+from dikerisk.curves import SLOPE, X, Y, inverse_on, seek, value_on
+from dikerisk.inundation.cells import Mesh
+from dikerisk.inundation.elimination import LOWER, UPPER, solve
+from dikerisk.inundation.faces import CONVEYANCE, KNOTS, KNOTS_PER_ROOT_METRE
+from dikerisk.inundation.land import WET_DEPTH
+from dikerisk.inundation.weir import weir_flow
+from dikerisk.records import filled, record
+
+# The flow from a to b is `flow + slope_a * rise of a - slope_b * rise of b`, and came out as `passed`. Where a is
+# -1, it comes from a river or a source. `fed_a` and `fed_b` add up what raised either side to a new height.
+FLOW = record(numbers="flow slope_a slope_b passed fed_a fed_b volume", integers="a b slot", flags="live")
+POOL = record(
+    numbers="volume level next_volume next_level net ceiling outflow throughput "
+    "highest largest arrival rise_start rise_rate velocity",
+    integers="segment",
+    flags="live reached record",
+)
+COUNTS = record(integers="cells flows moving")
+RISE_DEPTH = 1.5
+_STILL = 1e-5
+
+
+class Water(NamedTuple):
+    """`flows` has the mesh's faces first, then those of breaches, crests and sources.
+
+    `cells`, `live_flows` and `moving` are lists whose lengths stand in `counts`.
+    """
+
+    pools: np.ndarray
+    flows: np.ndarray
+    cells: np.ndarray
+    live_flows: np.ndarray
+    moving: np.ndarray
+    counts: np.ndarray
+    diagonal: np.ndarray
+    slots: np.ndarray
+    rises: np.ndarray
+
+
+def dry_water(mesh: Mesh, ports: np.ndarray) -> Water:
+    """Dry cells. `ports` are the flows that follow the faces', with their cells and slots filled in."""
+    faces, count = mesh.faces, len(mesh.cells)
+    flows = np.concatenate([filled(FLOW, len(faces), a=faces["a"], b=faces["b"], slot=faces["slot"]), ports])
+    bottom = mesh.cells["bottom"]
+    pools = filled(POOL, count, level=bottom, next_level=bottom, highest=bottom, segment=mesh.cells["first"])
+    lists = [np.zeros(size, np.uint64) for size in (count, len(flows), len(flows))]
+    matrix = np.zeros(count), np.zeros((len(mesh.pattern.rows), 2)), np.zeros(count)
+    return Water(pools, flows.astype(FLOW), *lists, np.zeros(1, COUNTS), *matrix)
+
+
+@lean_kernel
+def drain(mesh: Mesh, water: Water) -> None:
+    """Makes the land dry for the next event."""
+    counts = water.counts[0]
+    for cell in water.cells[: counts.cells]:
+        pool = water.pools[cell]
+        pool.level = pool.next_level = pool.highest = mesh.cells[cell].bottom
+        pool.volume = pool.next_volume = pool.largest = pool.rise_rate = pool.velocity = water.rises[cell] = 0.0
+        pool.live = pool.reached = False
+    for number in water.live_flows[: counts.flows]:
+        flow = water.flows[number]
+        flow.flow = flow.slope_a = flow.slope_b = flow.passed = flow.fed_a = flow.fed_b = flow.volume = 0.0
+        flow.live = False
+    counts.cells = counts.flows = counts.moving = 0
+
+
+@lean_kernel
+def enlist(water: Water, number: int) -> None:
+    """Takes a flow and its two cells into the computation. The list of cells stays in order of elimination."""
+    flow, counts = water.flows[number], water.counts[0]
+    if flow.live:
+        return
+    flow.live = True
+    water.live_flows[counts.flows] = number
+    counts.flows += 1
+    for cell in (flow.a, flow.b):
+        if cell >= 0 and not water.pools[cell].live:
+            water.pools[cell].live = True
+            place = counts.cells
+            while place > 0 and water.cells[place - 1] > cell:
+                water.cells[place] = water.cells[place - 1]
+                place -= 1
+            water.cells[place] = cell
+            counts.cells += 1
+
+
+@lean_kernel
+def table_position(depth: float) -> tuple[int, float]:
+    """The knot of a face's table below a depth, and the way from there to the next."""
+    position = math.sqrt(depth) * KNOTS_PER_ROOT_METRE
+    knot = min(int(position), KNOTS - 2)
+    return knot, position - knot
+
+
+@lean_kernel
+def linearise_faces(mesh: Mesh, water: Water, coefficient: float) -> None:
+    """The flow through each face at the present levels, and how it changes with them."""
+    pools = water.pools
+    for number in water.live_flows[: water.counts[0].flows]:
+        if number >= len(mesh.faces):
+            continue
+        face, flow = mesh.faces[number], water.flows[number]
+        a, b = pools[np.uint64(face.a)], pools[np.uint64(face.b)]
+        forward = a.level >= b.level
+        high, low = max(a.level, b.level), min(a.level, b.level)
+        head = high - face.sill
+        if head <= 0.0 or (a.volume if forward else b.volume) <= 0.0:
+            flow.flow = flow.slope_a = flow.slope_b = 0.0
+            continue
+        fall = high - max(low, face.sill)
+        # The secant, not the tangent: the tangent of a square root swings two levels past each other for ever.
+        if face.length > 0.0:
+            secant = weir_flow(high, high - max(fall, _STILL), face.sill, face.length, coefficient) / max(fall, _STILL)
+            discharge = secant * fall
+            upstream = secant + 0.5 * discharge / head
+        else:
+            depth = head - min((face.middle if forward else 1.0 - face.middle) * fall, head / 3.0)
+            knot, part = table_position(depth)
+            below, above = mesh.tables[number, knot, CONVEYANCE], mesh.tables[number, knot + 1, CONVEYANCE]
+            secant = (below + part * (above - below)) / math.sqrt(max(fall, _STILL))
+            discharge = secant * fall
+            upstream = secant + discharge / depth
+        downstream = secant if low >= face.sill else discharge / (high - low)
+        flow.flow = discharge if forward else -discharge
+        flow.slope_a, flow.slope_b = (upstream, downstream) if forward else (downstream, upstream)
+
+
+@lean_kernel
+def try_step(mesh: Mesh, water: Water, seconds: float) -> float:
+    """Fills in what passes, and the next volumes and levels. Returns the largest change of a cell's mean depth."""
+    pools, flows, counts = water.pools, water.flows, water.counts[0]
+    cells = water.cells[: counts.cells]
+    _assemble(mesh, water, seconds)
+    solve(mesh.pattern, cells, water.diagonal, water.slots, water.rises)
+    for cell in cells:
+        pools[cell].next_volume, pools[cell].throughput = pools[cell].volume, 0.0
+    for number in water.moving[: counts.moving]:
+        flow = flows[number]
+        passed = flow.flow - flow.slope_b * water.rises[np.uint64(flow.b)]
+        if flow.a >= 0:
+            passed += flow.slope_a * water.rises[np.uint64(flow.a)]
+        flow.passed = passed
+        _move(pools, flow.a, flow.b, passed * seconds)
+    _take_no_more_than_there_is(water, seconds)
+    change = 0.0
+    for cell in cells:
+        pool, this = pools[cell], mesh.cells[cell]
+        pool.segment = seek(mesh.storage, Y, this.first, this.last, pool.segment, pool.next_volume)
+        pool.next_level = inverse_on(mesh.storage, pool.segment, max(pool.next_volume, 0.0))
+        change = max(change, abs(pool.next_volume - pool.volume) / max(this.area, mesh.smallest_area))
+    return change
+
+
+@lean_kernel
+def _move(pools: np.ndarray, a: int, b: int, volume: float) -> None:
+    pools[np.uint64(b)].next_volume += volume
+    if a >= 0:
+        pools[np.uint64(a)].next_volume -= volume
+
+
+@lean_kernel
+def _assemble(mesh: Mesh, water: Water, seconds: float) -> None:
+    pools, counts, diagonal, rises = water.pools, water.counts[0], water.diagonal, water.rises
+    for cell in water.cells[: counts.cells]:
+        diagonal[cell] = rises[cell] = 0.0
+        pools[cell].ceiling = -np.inf
+    counts.moving = 0
+    for number in water.live_flows[: counts.flows]:
+        flow = water.flows[number]
+        flow.passed = 0.0
+        if (flow.flow == 0.0 and flow.slope_b == 0.0) or flow.a == flow.b:
+            continue
+        water.moving[counts.moving] = number
+        counts.moving += 1
+        a, b = np.uint64(flow.a), np.uint64(flow.b)
+        rises[b] += flow.flow
+        diagonal[b] += flow.slope_b
+        if flow.a < 0:
+            pools[b].ceiling = np.inf
+            continue
+        rises[a] -= flow.flow
+        diagonal[a] += flow.slope_a
+        pools[a].ceiling, pools[b].ceiling = (
+            max(pools[a].ceiling, pools[b].level),
+            max(pools[b].ceiling, pools[a].level),
+        )
+        water.slots[np.uint64(flow.slot), LOWER if a < b else UPPER] -= flow.slope_a
+        water.slots[np.uint64(flow.slot), UPPER if a < b else LOWER] -= flow.slope_b
+    for cell in water.cells[: counts.cells]:
+        pool, this = pools[cell], mesh.cells[cell]
+        pool.segment = seek(mesh.storage, Y, this.first, this.last, pool.segment, pool.volume)
+        area = mesh.storage[pool.segment, SLOPE]
+        if pool.segment < this.last and rises[cell] * seconds > 0.02 * area and pool.ceiling > pool.level + 0.02:
+            # A filling cell widens on its way up, so its present area would hold the front back.
+            filled_to = pool.volume + rises[cell] * seconds
+            level = inverse_on(
+                mesh.storage, seek(mesh.storage, Y, this.first, this.last, pool.segment, filled_to), filled_to
+            )
+            level = min(level, pool.ceiling)
+            volume = value_on(mesh.storage, seek(mesh.storage, X, this.first, this.last, pool.segment, level), level)
+            area = max(area, (volume - pool.volume) / (level - pool.level))
+        diagonal[cell] += area / seconds
+
+
+@lean_kernel
+def _take_no_more_than_there_is(water: Water, seconds: float) -> None:
+    """Cuts the outflows of cells that would be overdrawn. That may overdraw the next cell, so it is repeated."""
+    pools, counts = water.pools, water.counts[0]
+    for _ in range(20):
+        overdrawn = False
+        for cell in water.cells[: counts.cells]:
+            pools[cell].outflow, pools[cell].net = 0.0, min(pools[cell].next_volume, 0.0)
+            overdrawn |= pools[cell].next_volume < -1e-3
+        if not overdrawn:
+            return
+        for cutting in (False, True):
+            for number in water.moving[: counts.moving]:
+                flow = water.flows[number]
+                giver = flow.a if flow.passed > 0.0 else flow.b
+                if giver < 0 or pools[giver].net == 0.0 or flow.passed == 0.0:
+                    continue
+                if cutting:
+                    cut = flow.passed * min(-pools[giver].net / pools[giver].outflow, 1.0)
+                    flow.passed -= cut
+                    _move(pools, flow.a, flow.b, -cut * seconds)
+                else:
+                    pools[giver].outflow += abs(flow.passed) * seconds
+
+
+@lean_kernel
+def keep_step(mesh: Mesh, water: Water, time: float, hours: float, seconds: float, is_open: np.ndarray) -> None:
+    """Makes the tried step, which ends at `time`, the present. Water goes on to the faces that are `is_open`."""
+    pools, counts = water.pools, water.counts[0]
+    for cell in water.cells[: counts.cells]:
+        pools[cell].record = pools[cell].next_volume > pools[cell].largest
+    for number in water.moving[: counts.moving]:
+        flow = water.flows[number]
+        volume, b = flow.passed * seconds, pools[np.uint64(flow.b)]
+        flow.volume += volume
+        b.throughput += abs(flow.passed)
+        if volume > 0.0 and b.record:
+            flow.fed_b += volume
+        if flow.a >= 0:
+            a = pools[np.uint64(flow.a)]
+            a.throughput += abs(flow.passed)
+            if volume < 0.0 and a.record:
+                flow.fed_a -= volume
+    for cell in water.cells[: counts.cells]:
+        pool, this = pools[cell], mesh.cells[cell]
+        if pool.record:
+            _note_rise(pool, this.ground, time, hours)
+            pool.highest, pool.largest = pool.next_level, pool.next_volume
+        pool.volume, pool.level = pool.next_volume, pool.next_level
+        if pool.volume > 10 * WET_DEPTH * this.area:
+            pool.velocity = max(pool.velocity, 0.5 * pool.throughput * math.sqrt(this.area) / pool.volume)
+    # Enlisting shifts the list of cells, so this loop may meet a cell twice, but it skips none.
+    place = 0
+    while place < counts.cells:
+        pool, this = pools[water.cells[place]], mesh.cells[water.cells[place]]
+        place += 1
+        if pool.record and not pool.reached:
+            pool.reached, pool.arrival = True, time - 0.5 * hours
+            for entry in range(this.first_face, this.end_face):
+                if is_open[mesh.faces_of[entry]]:
+                    enlist(water, mesh.faces_of[entry])
+
+
+@lean_kernel
+def _note_rise(pool: np.void, ground: float, time: float, hours: float) -> None:
+    """The mean rate of rise over the first 1.5 m above the cell's typical ground."""
+    before, after = pool["level"] - ground, pool["next_level"] - ground
+    highest = pool["highest"] - ground
+    if after <= WET_DEPTH or highest >= RISE_DEPTH:
+        return
+    if highest <= WET_DEPTH:
+        pool["rise_start"] = time - hours * after / (after - min(before, 0.0))
+    depth = min(after, RISE_DEPTH)
+    pool["rise_rate"] = depth / max(time - hours * (after - depth) / (after - before) - pool["rise_start"], 1e-6)

@@ -1,0 +1,249 @@
+"""Routes what breaches take and give down the rivers, on top of the undisturbed flood.
+
+A change of discharge travels at the reach's celerity and keeps its volume. Each place that has exchanged water
+keeps the running total of it, and each node downstream reads that total one travel time back. So the step may
+vary freely, and a wave does not flatten with the number of nodes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dikerisk.compiled import lean_kernel
+from dikerisk.records import filled, record
+from dikerisk.rivers.hydrographs import Waves, sample_at
+from dikerisk.rivers.network import Network, branch_flow, rated_level
+
+# `added` is the flow that enters here in this step, `change` the sum of such flows that arrives, and `read` the
+# running total of that. `felt` is the backwater. `since` is the first step with an entry in the history, or -1.
+FLOWING = record(
+    numbers="undisturbed earlier change read added arriving passing level felt highest largest",
+    integers="since",
+)
+CREST_OF_WAVE = record(numbers="flow time")
+CLOCK = record(numbers="time", integers="step")
+
+# What a dike feels of the breaches in other dikes.
+EVERYTHING, ONLY_RISES, NOTHING = range(3)
+
+
+class Rivers(NamedTuple):
+    """The rivers in one event. `history` and `times` are rings over the steps; `totals` has two sums per junction."""
+
+    nodes: np.ndarray
+    segment_of: np.ndarray
+    hydrographs: np.ndarray
+    peaks: np.ndarray
+    totals: np.ndarray
+    history: np.ndarray
+    times: np.ndarray
+    clock: np.ndarray
+
+
+def still_rivers(network: Network, waves: Waves, shortest_step: float) -> Rivers:
+    """Room for one event at a time, in steps of at least `shortest_step` hours."""
+    count = len(network.nodes)
+    memory = 2 ** math.ceil(math.log2(network.nodes["lag"].max(initial=0.0) / shortest_step + 1024))
+    return Rivers(
+        filled(FLOWING, count, since=-1),
+        network.nodes["first"].copy(),
+        np.zeros((len(network.reaches), waves.count)),
+        np.zeros(len(network.reaches), CREST_OF_WAVE),
+        np.zeros((network.junctions, 2)),
+        np.empty((memory, count)),
+        np.zeros(memory),
+        np.zeros(1, CLOCK),
+    )
+
+
+@lean_kernel
+def level_of(network: Network, rivers: Rivers, node: int, flow: float) -> float:
+    return rated_level(network.nodes, network.ratings, rivers.segment_of, node, flow) + rivers.nodes[node].felt
+
+
+@lean_kernel
+def position_of(network: Network, waves: Waves, node: int, time: float) -> float:
+    """The place in its reach's hydrograph of the flow that passes a node at this time."""
+    here = network.nodes[node]
+    return (time - here.lag - network.reaches[here.reach].offset - waves.start) / waves.spacing
+
+
+@lean_kernel
+def find_peaks(network: Network, waves: Waves, rivers: Rivers) -> None:
+    """Finds each reach's undisturbed peak, and makes that the highest of every node."""
+    for number, reach in enumerate(network.reaches):
+        top = 0
+        for sample in range(waves.count):
+            if rivers.hydrographs[number, sample] > rivers.hydrographs[number, top]:
+                top = sample
+        peak = rivers.peaks[number]
+        peak.flow, peak.time = rivers.hydrographs[number, top], waves.start + top * waves.spacing + reach.offset
+        for node in range(reach.head, reach.tail + 1):
+            state = rivers.nodes[node]
+            state.felt = 0.0
+            state.largest, state.highest = peak.flow, level_of(network, rivers, node, peak.flow)
+
+
+@lean_kernel
+def start_rivers(network: Network, waves: Waves, rivers: Rivers, time: float) -> None:
+    """Sets the rivers at `time`, undisturbed until then."""
+    rivers.clock[0].time, rivers.clock[0].step, rivers.times[0] = time, 0, time
+    for number, reach in enumerate(network.reaches):
+        sample, largest = 0, -np.inf
+        for node in range(reach.tail, reach.head - 1, -1):
+            state, position = rivers.nodes[node], position_of(network, waves, node, time)
+            while sample <= min(position, waves.count - 1):
+                largest = max(largest, rivers.hydrographs[number, sample])
+                sample += 1
+            state.undisturbed = state.arriving = state.passing = sample_at(rivers.hydrographs, number, position)
+            state.change = state.read = state.added = state.felt = 0.0
+            state.since, state.largest = -1, max(largest, state.passing)
+            state.highest = level_of(network, rivers, node, state.largest)
+            state.level = level_of(network, rivers, node, state.passing)
+
+
+@lean_kernel
+def look_ahead(network: Network, waves: Waves, rivers: Rivers, hours: float) -> None:
+    """The undisturbed flow at the end of the coming step, and the changes of earlier steps that arrive in it."""
+    now, step, mask = rivers.clock[0].time, rivers.clock[0].step, len(rivers.times) - 1
+    nodes, times, history = rivers.nodes, rivers.times, rivers.history
+    for number, reach in enumerate(network.reaches):
+        at_head = position_of(network, waves, reach.head, now + hours)
+        for node in range(reach.head, reach.tail + 1):
+            position = at_head - network.nodes[node].lag / waves.spacing
+            nodes[node].undisturbed = sample_at(rivers.hydrographs, number, position)
+            nodes[node].earlier = -nodes[node].read / hours
+        for source in range(reach.head, reach.tail):
+            if nodes[source].since < 0:
+                continue
+            past, oldest, leaves = step, max(nodes[source].since, step - mask), now + hours + network.nodes[source].lag
+            start, total, rate = now, history[step & mask, source], 0.0
+            for node in range(source + 1, reach.tail + 1):
+                when = leaves - network.nodes[node].lag
+                while when < start and past > oldest:
+                    past -= 1
+                    rate = (total - history[past & mask, source]) / (start - times[past & mask])
+                    start, total = times[past & mask], history[past & mask, source]
+                if when < start:
+                    break
+                nodes[node].earlier += (total + rate * (when - start)) / hours
+
+
+@lean_kernel
+def enter_reach(network: Network, rivers: Rivers, number: int, hours: float) -> None:
+    """Starts a pass down one reach. Reaches must be entered in their order, and left by `leave_reach`."""
+    if number == 0:
+        for junction in range(network.junctions):
+            rivers.totals[junction, 0] = rivers.totals[junction, 1] = 0.0
+    reach = network.reaches[number]
+    for node in range(reach.head, reach.tail + 1):
+        rivers.nodes[node].change, rivers.nodes[node].added = rivers.nodes[node].earlier, 0.0
+    undisturbed, change = rivers.totals[reach.source, 0], rivers.totals[reach.source, 1]
+    if change != 0.0:
+        before = branch_flow(network.reaches, network.splits, number, undisturbed)
+        after = branch_flow(network.reaches, network.splits, number, undisturbed + change)
+        add_flow(network, rivers, reach.head, after - before, hours)
+
+
+@lean_kernel
+def leave_reach(network: Network, rivers: Rivers, number: int) -> None:
+    reach = network.reaches[number]
+    rivers.totals[reach.mouth, 0] += rivers.nodes[reach.tail].undisturbed
+    rivers.totals[reach.mouth, 1] += rivers.nodes[reach.tail].change
+
+
+@lean_kernel
+def add_flow(network: Network, rivers: Rivers, source: int, flow: float, hours: float) -> None:
+    """Lets a flow enter at a node, and passes on the part that reaches the next nodes within this step."""
+    rivers.nodes[source].added = flow
+    for node in range(source + 1, network.reaches[network.nodes[source].reach].tail + 1):
+        arrived = 1.0 - (network.nodes[node].lag - network.nodes[source].lag) / hours
+        if arrived <= 0.0:
+            break
+        rivers.nodes[node].change += flow * arrived
+
+
+@lean_kernel
+def felt_change(change: float, feels: int) -> float:
+    return change if feels == EVERYTHING else max(change, 0.0) if feels == ONLY_RISES else 0.0
+
+
+@lean_kernel
+def keep_flows(network: Network, rivers: Rivers, hours: float, feels: int) -> None:
+    """Makes the last pass the present."""
+    clock, mask = rivers.clock[0], len(rivers.times) - 1
+    before, after = clock.step & mask, (clock.step + 1) & mask
+    for node, state in enumerate(rivers.nodes):
+        state.read += state.change * hours
+        if state.added != 0.0 and state.since < 0:
+            state.since, rivers.history[before, node] = clock.step, 0.0
+        if state.since >= 0:
+            rivers.history[after, node] = rivers.history[before, node] + state.added * hours
+        state.largest, state.highest = max(state.largest, state.passing), max(state.highest, state.level)
+        peak = rivers.peaks[network.nodes[node].reach]
+        if clock.time < peak.time + network.nodes[node].lag < clock.time + hours:
+            # A pointed peak would otherwise slip between two steps.
+            flow = state.passing + peak.flow - state.undisturbed
+            state.largest = max(state.largest, flow)
+            state.highest = max(state.highest, level_of(network, rivers, node, flow))
+    clock.step += 1
+    clock.time = rivers.times[after] = clock.time + hours
+    if network.has_backwater and feels != NOTHING:
+        spread_backwater(network, rivers.nodes, rivers.segment_of, rivers.totals, feels)
+
+
+@lean_kernel
+def spread_backwater(
+    network: Network, nodes: np.ndarray, segment_of: np.ndarray, totals: np.ndarray, feels: int
+) -> None:
+    """Carries each local change of level upstream, where it fades. `totals` is used as scratch.
+
+    A change that only travels down the river alters all levels alike, and backs nothing up.
+    """
+    for junction in range(network.junctions):
+        totals[junction, 0] = totals[junction, 1] = 0.0
+    for reach in network.reaches:
+        totals[reach.mouth, 1] += nodes[reach.tail].passing - nodes[reach.tail].undisturbed
+    for reach in network.reaches[::-1]:
+        tail = nodes[reach.tail]
+        # At a confluence, the other branches' changes raise or lower this one's mouth.
+        others = totals[reach.mouth, 1] - (tail.passing - tail.undisturbed)
+        step = totals[reach.mouth, 0]
+        for number, below in enumerate(network.reaches):
+            if others != 0.0 and below.source == reach.mouth:
+                flow = nodes[below.head].passing
+                share = branch_flow(network.reaches, network.splits, number, flow) / flow if flow > 0.0 else 0.0
+                step += share * _level_change(network, segment_of, below.head, flow - share * others, flow)
+        for node in range(reach.tail, reach.head - 1, -1):
+            state = nodes[node]
+            step *= network.nodes[node].decay
+            state.felt = felt_change(step, feels)
+            step += _level_change(network, segment_of, node, state.arriving, state.passing)
+        totals[reach.source, 0] += step * (reach.share if reach.first < 0 else 0.5)
+
+
+@lean_kernel
+def _level_change(network: Network, segment_of: np.ndarray, node: int, before: float, after: float) -> float:
+    if before == after:
+        return 0.0
+    change = rated_level(network.nodes, network.ratings, segment_of, node, after)
+    change -= rated_level(network.nodes, network.ratings, segment_of, node, before)
+    return 0.0 if math.isnan(change) else change
+
+
+@lean_kernel
+def unaccounted_flow(network: Network, rivers: Rivers) -> float:
+    """The volume, in m3/s times hours, that junctions have made or lost."""
+    for junction in range(network.junctions):
+        rivers.totals[junction, 0] = rivers.totals[junction, 1] = 0.0
+    now = rivers.clock[0].step & (len(rivers.times) - 1)
+    for reach in network.reaches:
+        rivers.totals[reach.mouth, 0] += rivers.nodes[reach.tail].read
+        rivers.totals[reach.source, 1] = 1.0
+        if rivers.nodes[reach.head].since >= 0:
+            rivers.totals[reach.source, 0] -= rivers.history[now, reach.head]
+    missing = 0.0
+    for junction in range(network.junctions):
+        missing += abs(rivers.totals[junction, 0]) * rivers.totals[junction, 1]
+    return missing

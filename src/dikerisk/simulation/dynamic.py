@@ -1,0 +1,141 @@
+"""The dynamic engine: one flood stepped through time, with the rivers and dikes coupled to the storage cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dikerisk.compiled import lean_kernel
+from dikerisk.constants import SECONDS_PER_HOUR
+from dikerisk.inundation import spreading
+from dikerisk.inundation.cells import Mesh
+from dikerisk.inundation.spreading import Water
+from dikerisk.records import record
+from dikerisk.rivers.routing import unaccounted_flow
+from dikerisk.simulation import exchange
+from dikerisk.simulation.exchange import Event
+from dikerisk.simulation.links import Defences
+
+# A scenario's source in one cell: its discharge, or the level that it holds, now and per hour from now.
+SOURCE = record(numbers="value rate", flags="holds_level")
+PACE = record(numbers="hours")
+
+# The change of a cell's mean depth, in metres, that a step aims at.
+_CHANGE = 0.3
+SHORTEST_SHARE = 1 / 128
+_AFTER_BREACH_SHARE = 1 / 16
+
+
+class Polder(NamedTuple):
+    """The land as the engine sees it. `is_open` tells for each face whether water may cross it at all.
+
+    `origins` has, for each flow from outside the land, what its damage is attributed to.
+    """
+
+    mesh: Mesh
+    is_open: np.ndarray
+    origins: np.ndarray
+    longest_step: float
+
+
+class Flooding(NamedTuple):
+    """The state of one event. `pace` holds the length of the next step."""
+
+    event: Event
+    water: Water
+    sources: np.ndarray
+    pace: np.ndarray
+
+
+def blank_flooding(defences: Defences, polder: Polder, ports: np.ndarray, sources: np.ndarray) -> Flooding:
+    """Room for one event at a time. `ports` has a flow for each link, and then one for each of `sources`."""
+    event = exchange.blank_event(defences, polder.longest_step * SHORTEST_SHARE)
+    return Flooding(event, spreading.dry_water(polder.mesh, ports), sources, np.zeros(1, PACE))
+
+
+@lean_kernel
+def begin(defences: Defences, polder: Polder, state: Flooding, time: float) -> None:
+    """Starts a loaded event at `time`, on dry land."""
+    spreading.drain(polder.mesh, state.water)
+    exchange.start_event(defences, state.event, time)
+    state.pace[0].hours = polder.longest_step * _AFTER_BREACH_SHARE
+
+
+@lean_kernel
+def advance(defences: Defences, polder: Polder, state: Flooding, until: float) -> float:
+    """Takes one step, which ends at `until` at the latest, and returns the new time.
+
+    A step is tried again, shorter, if a cell changes too much in it or a dike fails before its end.
+    """
+    mesh, event, water, pace = polder.mesh, state.event, state.water, state.pace[0]
+    now, shortest = event.rivers.clock[0].time, polder.longest_step * SHORTEST_SHARE
+    ports = water.flows[len(mesh.faces) :]
+    spreading.linearise_faces(mesh, water, defences.rules.coefficient)
+    hours = min(pace.hours, min(until, exchange.next_forced(event)) - now)
+    while True:
+        exchange.propose_flows(defences, event, ports, hours)
+        _propose_sources(mesh, state, ports[len(defences.links) :], hours)
+        for number, port in enumerate(ports):
+            if port.flow != 0.0 and not port.live:
+                spreading.enlist(water, len(mesh.faces) + number)
+        change = spreading.try_step(mesh, water, hours * SECONDS_PER_HOUR)
+        if change > 2.0 * _CHANGE and hours > shortest:
+            hours = pace.hours = max(hours * 0.9 * _CHANGE / change, shortest)
+            continue
+        if not defences.interactions.returns:
+            _stop_returns(defences, water, ports, hours * SECONDS_PER_HOUR)
+        for number, link in enumerate(defences.links):
+            passage, port = event.passages[number], ports[number]
+            passage.next_land = max(water.pools[port.b].next_level, link.ground)
+            if link.node < 0:
+                passage.next_far = max(water.pools[port.a].next_level, link.far_ground)
+        exchange.settle_flows(defences, event, ports, hours)
+        part = exchange.part_before_failure(defences, event, hours)
+        if part >= 1.0 or hours <= shortest:
+            break
+        hours = max(hours * min(part, 0.95), shortest)
+
+    spreading.keep_step(mesh, water, now + hours, hours, hours * SECONDS_PER_HOUR, polder.is_open)
+    fitting = hours * _CHANGE / change if change > 0.0 else np.inf
+    pace.hours = min(max(min(1.5 * pace.hours, fitting), shortest), polder.longest_step)
+    if exchange.finish_step(defences, event, ports, hours):
+        pace.hours = min(pace.hours, polder.longest_step * _AFTER_BREACH_SHARE)
+    return event.rivers.clock[0].time
+
+
+@lean_kernel
+def _propose_sources(mesh: Mesh, state: Flooding, ports: np.ndarray, hours: float) -> None:
+    for number, source in enumerate(state.sources):
+        port = ports[number]
+        if source.holds_level:
+            # So wide a gate that the cell follows the given level within the step.
+            port.slope_b = 1e3 * mesh.cells[port.b].area / (hours * SECONDS_PER_HOUR)
+            level = max(source.value + source.rate * hours, mesh.cells[port.b].bottom)
+            port.flow = port.slope_b * (level - state.water.pools[port.b].level)
+        else:
+            port.flow = source.value + 0.5 * source.rate * hours
+
+
+@lean_kernel
+def _stop_returns(defences: Defences, water: Water, ports: np.ndarray, seconds: float) -> None:
+    """A linearised inflow turns outward where other water lifts the land past the river. It stays on the land."""
+    for number, link in enumerate(defences.links):
+        if link.node >= 0 and ports[number].passed < 0.0:
+            water.pools[ports[number].b].next_volume -= ports[number].passed * seconds
+            ports[number].passed = 0.0
+
+
+@lean_kernel
+def balance_error(defences: Defences, polder: Polder, state: Flooding) -> float:
+    """The water that is unaccounted for on land and in the rivers, as a share of all that entered the land."""
+    water = state.water
+    entered = missing = overdrawn = 0.0
+    for flow in water.flows[len(polder.mesh.faces) :]:
+        if flow.a < 0:
+            entered += max(flow.fed_b, abs(flow.volume))
+            missing += flow.volume
+    for cell in water.cells[: water.counts[0].cells]:
+        missing -= water.pools[cell].volume
+        overdrawn -= min(water.pools[cell].volume, 0.0)
+    in_rivers = unaccounted_flow(defences.network, state.event.rivers) * SECONDS_PER_HOUR
+    # A trickle is held to the same absolute error as a flood of a hundred thousand cubic metres.
+    return (abs(missing) + overdrawn + in_rivers) / max(entered, 1e5)
