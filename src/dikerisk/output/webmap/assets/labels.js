@@ -1,0 +1,119 @@
+// Names on the map. The most important are placed first, each where it hides least; one with no room is left out.
+
+const MOST_LABELS = 70;
+const MOST_TRIED = 300;
+const LABEL_HEIGHT = 16;
+const LONGEST_LABEL = 32;
+// By kind, in order of importance: the font, and the share of its box that may hide other things.
+const LABEL_KINDS = {
+  arrow: { font: "11px", ink: 1 },
+  section: { font: "600 12px", ink: 0.6 },
+  area: { font: "15px", ink: 0.3 },
+  river: { font: "italic 12px", ink: 0.16 },
+  place: { font: "11px", ink: 0.1 },
+};
+const INK_CELL = 3;
+const labelPane = map.createPane("labels");
+labelPane.classList.add("leaflet-zoom-hide");
+const sketch = element("canvas").getContext("2d", { willReadFrequently: true });
+
+// How much of a box is drawn on, read from a small copy of the map. Land counts a little, so names go outside it.
+function inkMeter() {
+  const frame = map.getContainer().getBoundingClientRect();
+  const [columns, rows] = [frame.width, frame.height].map((size) => Math.max(1, Math.ceil(size / INK_CELL)));
+  Object.assign(sketch.canvas, { width: columns, height: rows });
+  for (const [pane, weight] of [["ground", 0.06], ["overlayPane", 1]]) {
+    const source = map.getPane(pane).querySelector("canvas");
+    if (!source?.width || !source.height) continue;
+    const box = source.getBoundingClientRect();
+    sketch.globalAlpha = weight;
+    sketch.drawImage(source, ...[box.left - frame.left, box.top - frame.top, box.width, box.height].map((size) => size / INK_CELL));
+  }
+  const { data } = sketch.getImageData(0, 0, columns, rows);
+  return ({ min, max }) => {
+    let [sum, count] = [0, 0];
+    for (let row = Math.floor(min.y / INK_CELL); row < max.y / INK_CELL; row++) {
+      for (let column = Math.floor(min.x / INK_CELL); column < max.x / INK_CELL; column++, count++) {
+        sum += data[4 * (row * columns + column) + 3];
+      }
+    }
+    return sum / count / 255;
+  };
+}
+
+function labelCandidates(layer) {
+  const features = scene.sets[layer.set];
+  const ranks = new Map((layer.ranking?.bars ?? []).map((bar, place) => [bar.to[1], place]));
+  const rank = (index) => (isSelected(layer.set, index) ? -1 : ranks.get(index) ?? ranks.size + layer.classes[index]);
+  const view = map.getBounds();
+  const labels = [];
+  features.names.forEach((name, index) => {
+    if (!isShown(layer, index)) return;
+    const places = layer.shape === "arrow" ? [arcOf(features, index)[12]] : features.anchors[index].map((anchor) => position(...anchor));
+    // A bare number on the land would not say what it is.
+    const text = layer.texts?.[index] ?? (layer.labels === "area" && /^[\d.-]+$/.test(name) ? `${features.noun} ${name}` : name);
+    const short = [...text].length > LONGEST_LABEL ? [...text].slice(0, LONGEST_LABEL - 1).join("") + "…" : text;
+    const seen = places.filter((place) => view.contains(place));
+    if (text && seen.length) labels.push({ index, places: seen, text: short, badge: layer.badges?.[index] });
+  });
+  return labels.sort((one, other) => rank(one.index) - rank(other.index)).slice(0, MOST_TRIED);
+}
+
+// Where a label may stand: on its place or round its symbol, the better positions first.
+function labelBoxes(layer, label) {
+  sketch.font = `${LABEL_KINDS[layer.labels].font} ${getComputedStyle(page).fontFamily}`;
+  const half = L.point(sketch.measureText(label.text).width + 4 + (label.badge ? 24 : 0), LABEL_HEIGHT).divideBy(2);
+  const gap = radiusOf(layer.symbols[layer.classes[label.index]].size) + 1;
+  const [aside, above] = [half.x + gap, half.y + gap];
+  const round = [[0, -1], [0, 1], [1, 0], [-1, 0], [0.85, -0.85], [-0.85, -0.85], [0.85, 0.85], [-0.85, 0.85]];
+  const shifts = { arrow: [[0, 0]], area: [[0, 0], [0, 1.5], [0, -1.5], [0, 3], [0, -3]] }[layer.labels] ?? round;
+  return label.places.flatMap((place) =>
+    shifts.map(([right, down]) => {
+      const centre = map.latLngToContainerPoint(place).add([right * aside, down * above]);
+      return L.bounds(centre.subtract(half), centre.add(half));
+    }),
+  );
+}
+
+function coveredBoxes() {
+  const frame = map.getContainer().getBoundingClientRect();
+  return [...page.querySelectorAll(".legend, .timeline, .leaflet-control")].map((node) => {
+    const box = node.getBoundingClientRect();
+    return L.bounds([box.left - frame.left, box.top - frame.top], [box.right - frame.left, box.bottom - frame.top]);
+  });
+}
+
+function placeLabels() {
+  const [frame, taken, inkIn] = [L.bounds([0, 0], map.getSize()), coveredBoxes(), inkMeter()];
+  const room = Math.min(MOST_LABELS, 8 + (map.getSize().x * map.getSize().y) / 30000);
+  const [nodes, written, layers] = [[], new Set(), state.names ? visibleLayers() : []];
+  for (const [kind, { ink }] of Object.entries(LABEL_KINDS)) {
+    for (const layer of layers.filter((one) => one.labels === kind)) {
+      const most = kind === "place" ? room : nodes.length + room / 2;
+      for (const label of labelCandidates(layer)) {
+        if (nodes.length >= most) break;
+        if (kind === "place" && written.has(label.text)) continue;
+        const [best] = labelBoxes(layer, label)
+          .filter((box) => frame.contains(box) && !taken.some((other) => other.overlaps(box)))
+          .map((box, order) => ({ box, cost: inkIn(box), order }))
+          .filter(({ cost }) => cost <= ink)
+          .sort((one, other) => one.cost - other.cost + 0.002 * (one.order - other.order));
+        if (!best) continue;
+        taken.push(L.bounds(best.box.min.subtract([4, 2]), best.box.max.add([4, 2])));
+        written.add(label.text);
+        const { x, y } = map.containerPointToLayerPoint(best.box.getCenter());
+        const badge = label.badge ? element("b", {}, label.badge) : null;
+        nodes.push(element("span", { class: `label ${kind}`, style: `left:${x}px;top:${y}px` }, badge, label.text));
+      }
+    }
+  }
+  refill(labelPane, nodes);
+}
+
+// Leaflet paints on the next frame, and the labels have to see what it painted.
+let labelRequest = 0;
+
+function drawLabels() {
+  cancelAnimationFrame(labelRequest);
+  labelRequest = requestAnimationFrame(placeLabels);
+}
