@@ -29,6 +29,11 @@ _HUGE = 1e30
 _GDAL_OPTIONS = {"GDAL_CACHEMAX": 400 * 2**20, "CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
 
 
+def through(transform: Affine, x: Any, y: Any) -> tuple[Any, Any]:
+    """Applies a transform. The operator for this differs between versions of affine."""
+    return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
+
+
 class UnusableRaster(Exception):
     """A fault that shows only while reading. `open_band` turns it into a refusal."""
 
@@ -53,7 +58,7 @@ class Band:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         rows, columns = self.shape
-        x, y = self.transform * (np.array([0, columns, columns, 0]), np.array([0, 0, rows, rows]))
+        x, y = through(self.transform, np.array([0, columns, columns, 0]), np.array([0, 0, rows, rows]))
         return x.min(), y.min(), x.max(), y.max()
 
     def read(self, row: int, column: int, rows: int, columns: int) -> np.ndarray:

@@ -113,9 +113,8 @@ def _columns_of(fields: Sequence[Field], item: Item) -> dict[str, str]:
     """The column for each field that has one. A column with a field's own name serves no other."""
     columns = {f.name: item.columns[at[0]] for f in fields if (at := columns_named(item.columns, f.name))}
     for name in (field.name for field in fields if field.name not in columns):
-        free = [one for one in (item.unique if name == "id" else item.columns) if one not in columns.values()]
-        if candidates := columns_for(name, free):
-            columns[name] = candidates[0]
+        if candidates := columns_for(name, [one for one in item.columns if one not in columns.values()]):
+            columns[name] = min(candidates, key=lambda one: name == "id" and one not in item.unique)
     return columns
 
 
@@ -184,7 +183,7 @@ def _inflow(found: Found, folder: Path) -> list[str]:
 
 def _summary(item: Item, folder: Path) -> str:
     part = "".join(f", {key} {name}" for key, name in item.part.items())
-    columns = f" with {', '.join(item.columns[:12])}" if item.columns else ""
+    columns = f" with {', '.join(item.columns[:12])}" if item.columns and item.kind != "table" else ""
     kind = f"{item.kind} layer" if item.kind in ("point", "line", "polygon") else item.kind or "empty or not readable"
     return f"{_relative(item.path, folder)}{part}: {kind}{columns}"
 

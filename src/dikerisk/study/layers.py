@@ -30,8 +30,8 @@ _WESTERN_MARKS = (0x00, 0x03, 0x57)
 _OPEN_OPTIONS: dict[str, dict[str, str]] = {
     ".csv": {"X_POSSIBLE_NAMES": "x,lon,longitude,easting", "Y_POSSIBLE_NAMES": "y,lat,latitude,northing"},
     ".geojson": {"DATE_AS_STRING": "YES"},
-    ".gml": {"DOWNLOAD_SCHEMA": "NO"},
-    ".xml": {"DOWNLOAD_SCHEMA": "NO"},
+    ".gml": {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"},
+    ".xml": {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"},
 }
 
 
@@ -154,9 +154,10 @@ def _read(path: Path, source: LayerSource, label: str, problems: Problems) -> Ge
         return None
     if _too_many(len(frame), label, problems):
         return None
-    # A GeoPackage's key column is no field to GDAL, although QGIS shows it as one.
+    # To GDAL, a GeoPackage's key column and a GeoJSON feature's own number are no fields.
     asked = source.fields.get("id", "").lower() == "fid"
-    key = facts["fid_column"] or ("fid" if asked else "")
+    numbered = facts["driver"] == "GeoJSON" and frame.index.tolist() != list(range(len(frame)))
+    key = facts["fid_column"] or ("fid" if asked else "id" if numbered else "")
     if key and _column(frame, key) is None:
         frame[key] = frame.index
     return frame.reset_index(drop=True)

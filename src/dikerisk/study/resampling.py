@@ -1,5 +1,6 @@
 """Carries the values of a band onto a grid, a tile at a time."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -11,11 +12,11 @@ from rasterio.warp import reproject
 from scipy import sparse
 
 from dikerisk.grid import Grid
-from dikerisk.study.band import Band, UnusableRaster
+from dikerisk.study.band import Band, UnusableRaster, through
 from dikerisk.study.crs import HOW_TO_DECLARE, same_crs
 
 TILE = 2048
-_SAMPLES_PER_PIXEL = 5
+_PARTS_PER_PIXEL = 3
 Tile = tuple[int, int, int, int]
 Bounds = tuple[float, float, float, float]
 
@@ -52,7 +53,7 @@ class Projection:
 
     def place(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The study's x and y of positions in the band."""
-        return np.array(self._to_study.transform(*(self.band.transform * (columns, rows))))
+        return np.array(self._to_study.transform(*(through(self.band.transform, columns, rows))))
 
     def pixel_sides(self, bounds: Bounds) -> tuple[float, float]:
         """The shorter and the longer side of the band's pixels in metres, in the middle of a box."""
@@ -61,7 +62,7 @@ class Projection:
             sides = math.hypot(transform.a, transform.d), math.hypot(transform.b, transform.e)
         else:
             middle = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
-            column, row = ~transform * self._to_study.transform(*middle, direction="INVERSE")
+            column, row = through(~transform, *self._to_study.transform(*middle, direction="INVERSE"))
             corner, *others = self.place(row + np.array([0, 0, 1]), column + np.array([0, 1, 0])).T
             sides = math.dist(corner, others[0]), math.dist(corner, others[1])
         return min(sides), max(sides)
@@ -73,7 +74,8 @@ class Projection:
         )
         if not np.isfinite([west, south, east, north]).all():
             return None
-        columns, rows = ~self.band.transform * (
+        columns, rows = through(
+            ~self.band.transform,
             np.array([west, east, east, west]),
             np.array([south, south, north, north]),
         )
@@ -83,10 +85,10 @@ class Projection:
 
     def offset_of(self, grid: Grid) -> tuple[int, int] | None:
         """The band's row and column of the grid's first pixel, if the two share their pixels."""
-        relative = ~self.band.transform * grid.transform
-        row, column = round(relative.f), round(relative.c)
-        corners = np.array([0, grid.columns]), np.array([0, grid.rows])
-        shared = np.allclose(relative * corners, (corners[0] + column, corners[1] + row), rtol=0, atol=1e-3)
+        corners = np.array([[0, grid.columns], [0, grid.rows]])
+        shifts = np.array(through(~self.band.transform, *through(grid.transform, *corners))) - corners
+        column, row = round(shifts[0, 0]), round(shifts[1, 0])
+        shared = np.allclose(shifts, [[column], [row]], rtol=0, atol=1e-3)
         return (row, column) if self.upright and shared else None
 
     def sample(self, grid: Grid, resampling: Resampling) -> np.ndarray:
@@ -95,10 +97,12 @@ class Projection:
             return self.band.read(*offset, grid.rows, grid.columns)
         values = np.full(grid.shape, np.nan)
         if (window := self.window(grid.bounds)) is not None:
+            own = self.band.transform
+            x, y = through(own, window[1], window[0])
             reproject(
                 self.band.read(*window),
                 values,
-                src_transform=self.band.transform * Affine.translation(window[1], window[0]),
+                src_transform=Affine(own.a, own.b, x, own.d, own.e, y),
                 src_crs=(self.crs if self.same else self.band.crs).to_wkt(),
                 src_nodata=np.nan,
                 dst_transform=grid.transform,
@@ -132,9 +136,10 @@ def redistribute(projection: Projection, grid: Grid) -> np.ndarray:
     for row, column, rows, columns in tiles(height, width, TILE // 2):
         counts = np.nan_to_num(projection.band.read(top + row, left + column, rows, columns))
         if projection.upright:
-            relative = ~grid.transform * projection.band.transform
-            down = _overlaps(relative.f + relative.e * (top + row + np.arange(rows + 1)), grid.rows)
-            across = _overlaps(relative.c + relative.a * (left + column + np.arange(columns + 1)), grid.columns)
+            x, _ = through(projection.band.transform, left + column + np.arange(columns + 1), 0)
+            _, y = through(projection.band.transform, 0, top + row + np.arange(rows + 1))
+            down = _overlaps((grid.north - y) / grid.size, grid.rows)
+            across = _overlaps((x - grid.west) / grid.size, grid.columns)
             shared = (down.T @ sparse.csr_array(counts) @ across).tocoo()
             totals[shared.row, shared.col] += shared.data
         else:
@@ -153,16 +158,23 @@ def _overlaps(edges: np.ndarray, count: int) -> sparse.csr_array:
 
 
 def _scatter(counts: np.ndarray, top: int, left: int, projection: Projection, grid: Grid, totals: np.ndarray) -> None:
-    """Cuts each pixel into equal parts, well smaller than the grid's pixels, and adds each where it falls."""
+    """Cuts each pixel into parts well smaller than the grid's pixels, and lays each down as an upright box."""
     rows, columns = np.nonzero(counts)
-    parts = math.ceil(_SAMPLES_PER_PIXEL * projection.pixel_sides(grid.bounds)[1] / grid.size)
-    corner = projection.place(top + rows, left + columns)
-    across = projection.place(top + rows, left + columns + 1) - corner
-    down = projection.place(top + rows + 1, left + columns) - corner
+    parts = math.ceil(_PARTS_PER_PIXEL * projection.pixel_sides(grid.bounds)[1] / grid.size)
+    corner, right, below = (
+        np.array(through(~grid.transform, *projection.place(top + rows + down, left + columns + across)))[:, :, None]
+        for down, across in ((0, 0), (0, 1), (1, 0))
+    )
+    sides = np.hypot(right - corner, below - corner) / parts
     steps = (np.arange(parts) + 0.5) / parts
-    shares = np.broadcast_to((counts[rows, columns] / parts**2)[:, None], (len(rows), parts))
+    amounts = counts[rows, columns][:, None] / parts**2
     for step in steps:
-        x, y = (corner + step * down)[:, :, None] + across[:, :, None] * steps
-        row, column = np.floor((grid.north - y) / grid.size), np.floor((x - grid.west) / grid.size)
-        inside = (row >= 0) & (row < grid.rows) & (column >= 0) & (column < grid.columns)
-        np.add.at(totals.reshape(-1), (row[inside] * grid.columns + column[inside]).astype(np.int64), shares[inside])
+        starts = corner + step * (below - corner) + steps * (right - corner) - sides / 2
+        first = np.floor(starts).astype(np.int64)
+        spilt = np.maximum(0, starts + sides - first - 1) / sides
+        shares = (1 - spilt, spilt)
+        for across, down in itertools.product((0, 1), repeat=2):
+            column, row = first[0] + across, first[1] + down
+            inside = (row >= 0) & (row < grid.rows) & (column >= 0) & (column < grid.columns)
+            amount = amounts * shares[across][0] * shares[down][1]
+            np.add.at(totals.reshape(-1), (row * grid.columns + column)[inside], amount[inside])
