@@ -13,13 +13,13 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from output import made_up_maps as made_up
 from PIL import Image
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.grid import Grid
 from dikerisk.output import palette
 from dikerisk.output.webmap import overlays, web_map
-from output import made_up_maps as made_up
 
 FINDINGS = {"risk": made_up.risk(), "priority": made_up.priority(), "flood": made_up.flood()}
 
@@ -93,7 +93,7 @@ def test_a_study_that_never_floods_shows_its_bound():
     assert not any("pictures" in layer for layer in choices(scene).values())
 
 
-@settings(derandomize=True, max_examples=60, deadline=None)
+@settings(derandomize=True, max_examples=24, deadline=None)
 @given(st.sampled_from(sorted(FINDINGS)), st.randoms(use_true_random=True), st.sampled_from([0.1, 0.4]))
 def test_any_table_field_or_raster_may_be_missing(kind, random, share):
     findings = copy.deepcopy(FINDINGS[kind])

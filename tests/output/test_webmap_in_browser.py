@@ -3,9 +3,9 @@
 import shutil
 
 import pytest
+from output import made_up_maps as made_up
 
 from dikerisk.output.webmap import web_map
-from output import made_up_maps as made_up
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the browser tests need playwright")
 expect = playwright.expect
@@ -133,6 +133,7 @@ def test_names_are_shown_as_typed(show, make):
     expect(page.locator("h1")).to_have_text(typed)
     assert page.title().startswith(typed)
     for name, x in zip(ODD, (1000, 7000, 13_000), strict=True):
+        page.wait_for_timeout(100)  # Leaflet ignores a move that follows another within 32 ms
         page.mouse.move(*on_screen(page, x, 6000))
         expect(page.locator(".leaflet-tooltip").last).to_contain_text(name)
         page.mouse.click(*on_screen(page, x, 6000))

@@ -32,7 +32,7 @@ class Drawing(folium.MacroElement):
         self.data = f'<script type="application/json" id="{map_name}_scene">{data}</script>'
         self.map_name = map_name
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> None:  # type: ignore[override]
         page: Any = self.get_root()
         code = "\n".join(_asset(name) for name in SCRIPTS)
         page.header.add_child(Verbatim(_leaflet()), name="leaflet", index=1)
@@ -53,7 +53,7 @@ class ResultMap(folium.Map):
         page.height = "640px"
         self.add_child(Drawing(scene, self.get_name()))
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> None:  # type: ignore[override]
         # The markers and popups that a user adds need folium's usual scripts, and with them the network.
         added = len(self._children) > 1
         self.default_js = [link for link in folium.Map.default_js if added and link[0] not in ("leaflet", "bootstrap")]
