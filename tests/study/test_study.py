@@ -135,7 +135,7 @@ def test_faults_in_settings_and_files_come_together_without_echoes(folder):
         ("[inflows]\nriver = 'a'", "double brackets"),
         ("[[measures]]\nname = 'a'\nkind = 'rise'", "Did you mean 'raise'?"),
         ("[[measures]]\nname = 'a'", "`kind` is missing"),
-        ("[[measures]]\nname='a'\nkind='mechanism'\nmechanism='b'\nsections=['c']\nheight=-1", "measures[1].height"),
+        ("[[measures]]\nname='a'\nkind='mechanism'\nmechanism='b'\nsections=[]", "measures[1].sections: the list"),
         ("", "no layers and no terrain"),
     ],
 )

@@ -7,6 +7,9 @@ import unicodedata
 MARKS = (".", ",")
 BLANKS = frozenset({"", "-", "--", "na", "n/a", "n.a.", "#n/a", "nan", "null", "<null>", "none", "<na>", "nat"})
 
+UNMISTAKABLE = re.compile(r"-?(?:[0-9]{1,30}(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?|(?:0|[0-9]{4,30})\.[0-9]{3})")
+"""Numbers that `float` reads and that have no other reading. Nearly all are, which keeps long tables quick."""
+
 _DASHES = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _NUMBER_AND_UNIT = re.compile(r"(.*?[0-9])\s*(%|[^\W\d_]\S*)")
 

@@ -68,7 +68,7 @@ def _toml_remedy(line: str, error: str) -> str:
 def make_settings(given: Mapping[str, Any], label: str, problems: Problems) -> Settings | None:
     """The settings. Parts that are refused are left out, so that the files of the rest can still be checked."""
     version = given.get("format", FORMAT)
-    if str(version).replace(".", "", 1).isdecimal() and float(version) > FORMAT:
+    if str(version).replace(".", "", 1).isdecimal() and float(str(version)) > FORMAT:
         problems.refuse(label, "format", f"this version reads format {FORMAT}, not {version}. Upgrade dikerisk.")
         return None
     rest, reported = _plain_copy(given), False

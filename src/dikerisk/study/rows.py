@@ -130,7 +130,7 @@ def split(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
         else:
             cells = line.split(delimiter)
         cells = [cell.strip() for cell in cells]
-        if not all(_RULE.fullmatch(cell) for cell in cells):
+        if not _RULE.fullmatch("".join(cells)):
             yield Row(number, cells, comment[0].lstrip() if comment else "")
         at += 1
 

@@ -94,7 +94,11 @@ def conform(
         return None
     if "id" in given:
         report.ids = _texts(given["id"])
-    numeric = {field: _Cells(given[field.name]) for field in fields if field.kind == "number" and field.name in given}
+    numeric = {
+        field: _Cells(given[field.name], source.decimal)
+        for field in fields
+        if field.kind == "number" and field.name in given
+    }
     mark = source.decimal or _decimal_mark(numeric, usual_decimal, report)
     units = {plain_name(name): unit for name, unit in source.units.items()}
     columns: dict[str, Any] = {}
@@ -211,22 +215,26 @@ def _checked_texts(column: pd.Series, field: Field, report: _Report) -> np.ndarr
 class _Cells:
     """A column of numbers: those stored as such, and for each distinct text its unit and its readings."""
 
-    def __init__(self, column: pd.Series) -> None:
+    def __init__(self, column: pd.Series, declared_mark: str | None) -> None:
         self.stored = np.full(len(column), np.nan)
         self.codes = np.full(len(column), -1)
         self.texts: list[str] = []
+        self.shows_point = False
         if column.dtype.kind in "iuf":
             self.stored = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         else:
-            self._sort_out(column.tolist())
+            self._sort_out(column.tolist(), declared_mark)
         parts = [numerals.split_unit(numerals.tidy(text)) for text in self.texts]
         self.units = [unit for _, unit in parts]
         self.readings = [numerals.readings(number) for number, _ in parts]
 
-    def _sort_out(self, values: list[Any]) -> None:
+    def _sort_out(self, values: list[Any], declared_mark: str | None) -> None:
         codes: dict[str, int] = {}
         for position, value in enumerate(values):
-            if hasattr(value, "__float__") and np.ndim(value) == 0 and not isinstance(value, bool | np.bool_ | str):
+            if isinstance(value, str) and declared_mark != "," and numerals.UNMISTAKABLE.fullmatch(value):
+                self.stored[position] = float(value)
+                self.shows_point |= "." in value
+            elif hasattr(value, "__float__") and np.ndim(value) == 0 and not isinstance(value, bool | np.bool_ | str):
                 self.stored[position] = float(value)
             elif (text := as_text(value)) is not None and text.lower() not in numerals.BLANKS:
                 self.codes[position] = codes.setdefault(text, len(codes))
@@ -235,7 +243,7 @@ class _Cells:
 
 def _decimal_mark(columns: dict[Field, _Cells], usual: str | None, report: _Report) -> str | None:
     """The mark that all telling numbers agree on. A share of 0.500 tells, and so does a level of 12.500."""
-    shown: set[str] = set()
+    shown = {"." for cells in columns.values() if cells.shows_point}
     doubtful = set()
     for field, cells in columns.items():
         for found in cells.readings:
