@@ -3,7 +3,7 @@
 All text here is plain text; whatever shows it escapes it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -77,10 +77,11 @@ class Kind:
     looks: Sequence[Look] = ()
     pages: bool = True
 
-    def parts_of(self, findings: Findings) -> list[Part]:
+    def parts_of(self, findings: Findings) -> Iterator[Part]:
         """The parts that have something to show, without their empty blocks."""
-        made = [part for make in self.parts if (part := make(findings)) is not None]
-        return [Part(part.heading, [block for block in part.blocks if block]) for part in made if any(part.blocks)]
+        for make in self.parts:
+            if (part := make(findings)) is not None and any(part.blocks):
+                yield Part(part.heading, [block for block in part.blocks if block])
 
 
 def currency(findings: Findings) -> str:
@@ -122,7 +123,7 @@ def table_of(
     """Fields of a table (or of some `rows` of it) with their standard errors. Empty fields are left out."""
     rows = rows_of(findings, name) if rows is None else rows
     present = [column for column in columns if column in rows and rows[column].notna().any()]
-    if not present:
+    if len(present) < min(2, len(columns)) or not present:
         return None
     head, cells = [], []
     for column in present:

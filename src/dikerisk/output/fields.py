@@ -29,6 +29,9 @@ YEARLY_MONEY = "¤ per year"
 FIELDS: dict[str, Field] = {
     "id": Field("Name"),
     "name": Field("Name"),
+    "sections.id": Field("Section"),
+    "zones.id": Field("Zone"),
+    "rings.id": Field("Ring"),
     "section": Field("Section", "", "The unit of reinforcement"),
     "dike": Field("Dike"),
     "river": Field("River"),
@@ -105,6 +108,7 @@ FIELDS: dict[str, Field] = {
     "discharge": Field("Discharge", "m³/s"),
     "discharge_no_breach": Field("Discharge if all dikes hold", "m³/s"),
     "max_discharge": Field("Highest discharge", "m³/s"),
+    "breaches.max_discharge": Field("Highest discharge", "m³/s", "Through the breach", "speed"),
     "final_discharge": Field("Final discharge", "m³/s"),
     "depth": Field("Depth", "m", "", "depth"),
     "max_depth": Field("Greatest depth", "m", "", "depth"),
@@ -169,8 +173,10 @@ def shown(value: Any, of: Field, error: Any = None) -> str:
         return value
     if palette.is_missing(value):
         return palette.MISSING
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if of.ramp == "probability" and of.unit == YEARLY:
-        return palette.chance(value, error)
+        return "none seen" if value == 0 and error == 0 else palette.chance(value, error)
     if of.unit == "m" and abs(value) < 10_000:  # a level needs its centimetres, however high the ground
         return f"{value:,.2f}" + ("" if palette.is_missing(error) else f" ± {error:.2f}")
     if palette.is_missing(error) and abs(value) < 1e6 and float(value).is_integer():

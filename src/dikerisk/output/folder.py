@@ -12,10 +12,12 @@ from dikerisk.output import geotiff, swap
 from dikerisk.output.facts import as_json, facts_of
 from dikerisk.output.geopackage import write_geopackage
 from dikerisk.output.kinds import kind_of
+from dikerisk.output.report import report_html
 from dikerisk.problems import InputError, Problem
 
 # A database's journals would corrupt its successor; a raster's overviews and statistics would show the old values.
 _COMPANIONS = {".gpkg": ("-wal", "-shm", "-journal"), ".tif": (".aux.xml", ".ovr")}
+_NOT_DRAWN = "<!DOCTYPE html><title>Not drawn</title><p>This page could not be drawn. The GeoPackage has the results."
 _ONE_WRITER = threading.Lock()
 
 
@@ -28,26 +30,38 @@ def write_findings(findings: Findings, folder: Path | str, *, protected: Iterabl
     folder, inputs = Path(folder), [Path(path) for path in protected]
     if any(path.is_file() for path in (folder, *folder.parents)):
         raise InputError([Problem(str(folder), "", "A file stands where the results folder would be. Choose another.")])
-    texts = _texts(findings)
+    texts, failures = _texts(findings)
     try:
         with _ONE_WRITER:
             folder.mkdir(parents=True, exist_ok=True)
             swap.recover(folder)
-            return _write(findings, folder, texts, inputs)
+            paths = _write(findings, folder, texts, inputs)
     except (OSError, sqlite3.OperationalError, DataSourceError, DataLayerError) as error:
         raise _not_written(folder, error) from error
+    for name, failure in failures.items():
+        raise RuntimeError(f"The results are in {folder}, but {name} could not be drawn: {failure}") from failure
+    return paths
 
 
-def _texts(findings: Findings) -> dict[str, str]:
+def _texts(findings: Findings) -> tuple[dict[str, str], dict[str, Exception]]:
+    """The text of each file, and why a page could not be drawn. That must not cost the numbers of a long run."""
     if not kind_of(findings).pages:
-        return {}
-    from dikerisk.output.report import report_html
+        return {}, {}
+    texts, failures = {"summary.json": as_json(facts_of(findings))}, {}
+    for name, draw in (("map.html", _map_html), ("report.html", report_html)):
+        try:
+            if (text := draw(findings)) is not None:
+                texts[name] = text
+        except Exception as failure:
+            texts[name], failures[name] = _NOT_DRAWN, failure
+    return texts, failures
+
+
+def _map_html(findings: Findings) -> str | None:
     from dikerisk.output.webmap import web_map
 
-    texts = {"summary.json": as_json(facts_of(findings))}
-    if (drawn := web_map(findings)) is not None:
-        texts["map.html"] = drawn.get_root().render()
-    return texts | {"report.html": report_html(findings)}
+    drawn = web_map(findings)
+    return None if drawn is None else drawn.get_root().render()
 
 
 def _write(findings: Findings, folder: Path, texts: dict[str, str], inputs: Sequence[Path]) -> list[Path]:

@@ -72,8 +72,8 @@ def read_table(path: Path, name: str, types: dict[str, str]) -> pd.DataFrame:
     for column, kind in types.items():
         if kind == "object":
             table[column] = table[column].astype(object).where(table[column].notna(), None)
-        elif kind != str(table[column].dtype) and kind != "str":
-            table[column] = table[column].astype(kind)
+        elif kind != str(table[column].dtype):
+            table[column] = table[column].astype(kind).where(table[column].notna())
     return table
 
 

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 DETAIL = 1500  # points across the map
 MOST_NAMES = 6
 LEGEND_HEIGHT = 0.85
+_BACKING = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": palette.RULE, "linewidth": 0.5}
+# Places for a label, nearest first: to the side in label widths, and up in inches.
+_AROUND = np.array([(side, sign * up) for up in (0.24, 0.42, 0.6) for side in (0, 1, -1) for sign in (1, -1)])
 Key = list[tuple[Any, str]]  # the symbols of a legend and their labels
 
 
@@ -49,20 +52,21 @@ def _draw(findings: Findings, table: str, field: str, raster: str) -> "Figure":
     axes.set_axis_off()
     metres = max((east - west) / charts.WIDTH, (north - south) / height)  # per inch
     tolerance = metres * charts.WIDTH / DETAIL
-    _areas(axes, _placed(findings, "zones"), tolerance, facecolors=palette.LAND, edgecolors="none", zorder=0)
-    _areas(axes, _placed(findings, "zones"), tolerance, facecolors="none", edgecolors=palette.BORDER, zorder=3)
-    _lines(axes, _placed(findings, "rivers"), tolerance, colors=palette.RIVER, linewidths=1.6, zorder=3)
-    _lines(axes, _placed(findings, "dikes"), tolerance, colors=palette.DIKE, linewidths=0.7, zorder=4)
-    _lines(axes, _placed(findings, "compartments"), tolerance, colors=palette.DIKE, linewidths=0.7, linestyles="--")
+    zones = _placed(findings, "zones")
+    _areas(axes, zones, tolerance, facecolor=palette.LAND, edgecolor="none", zorder=0)
+    _areas(axes, zones, tolerance, facecolor="none", edgecolor=palette.BORDER, zorder=3)
+    _lines(axes, _placed(findings, "rivers"), tolerance, color=palette.RIVER, linewidth=1.6, zorder=3)
+    _lines(axes, _placed(findings, "dikes"), tolerance, color=palette.DIKE, linewidth=0.7, zorder=4)
+    _lines(axes, _placed(findings, "compartments"), tolerance, color=palette.DIKE, linewidth=0.7, ls="--", zorder=4)
     of = meaning(findings, table, field)
-    key = _features(axes, _placed(findings, table), field, of, tolerance)
+    key = _features(axes, _placed(findings, table), field, of, tolerance, palette.WORSE if raster else "")
     if raster:
         of = fields.raster_field(raster, currency=currency(findings))
         key = _raster(axes, findings, raster, of)
     x, y = (box[0] + box[2]) / 2, (box[1] + box[3]) / 2
     axes.set_xlim(x - metres * charts.WIDTH / 2, x + metres * charts.WIDTH / 2)
     axes.set_ylim(y - metres * height / 2, y + metres * height / 2)
-    _names(axes, _placed(findings, table), field, meaning(findings, table, field), metres)
+    _names(axes, findings, table, field, metres)
     _scale_bar(axes, metres)
     figure.text(0.015, below * 0.82, of.title, fontweight="bold", **charts.TEXT)
     place = {"loc": "upper left", "bbox_to_anchor": (0, below * 0.8), "columnspacing": 1.2}
@@ -80,60 +84,55 @@ def _box(findings: Findings, table: str, raster: str) -> tuple[float, float, flo
     return low[0] - margin, low[1] - margin, high[0] + margin, high[1] + margin
 
 
-def _parts(rows: gpd.GeoDataFrame, dimension: int, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """The simplified single parts of one dimension, and the row of each."""
-    parts, row = shapely.get_parts(rows.geometry.to_numpy(), return_index=True)
+def _parts(rows: gpd.GeoDataFrame, dimension: int, tolerance: float) -> np.ndarray:
+    """The simplified single parts of one dimension."""
+    parts = shapely.get_parts(rows.geometry.to_numpy())
+    parts = parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)]
     simple = shapely.simplify(parts, tolerance, preserve_topology=False)
-    parts = np.where(shapely.is_empty(simple), parts, simple)
-    chosen = (shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)
-    return parts[chosen], row[chosen]
+    return shapely.get_parts(np.where(shapely.is_empty(simple), parts, simple))
 
 
-def _per_part(style: dict[str, Any], row: np.ndarray) -> dict[str, Any]:
-    return {key: value[row].tolist() if isinstance(value, np.ndarray) else value for key, value in style.items()}
+def _trace(lines: np.ndarray, *, closed: bool) -> Any:
+    """Many lines as one path, which keeps the picture small."""
+    from matplotlib.path import Path
+
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    codes = np.where(np.diff(line, prepend=-1), Path.MOVETO, Path.LINETO)
+    return Path(points, np.where(closed & (np.diff(line, append=-1) != 0), Path.CLOSEPOLY, codes))
 
 
 def _areas(axes: "Axes", rows: gpd.GeoDataFrame, tolerance: float, **style: Any) -> None:
-    from matplotlib.collections import PathCollection
-    from matplotlib.path import Path
+    from matplotlib.patches import PathPatch
 
-    parts, row = _parts(rows, 2, tolerance)
-    paths = [
-        Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(part)))
-        for part in shapely.orient_polygons(parts)
-    ]
-    if paths:
-        axes.add_collection(PathCollection(paths, linewidths=0.5, **_per_part(style, row)), autolim=False)
+    if len(parts := _parts(rows, 2, tolerance)):
+        rings = shapely.get_rings(shapely.orient_polygons(parts))
+        axes.add_artist(PathPatch(_trace(rings, closed=True), linewidth=0.5, joinstyle="round", **style))
 
 
 def _lines(axes: "Axes", rows: gpd.GeoDataFrame, tolerance: float, **style: Any) -> None:
-    from matplotlib.collections import LineCollection
+    from matplotlib.patches import PathPatch
 
-    parts, row = _parts(rows, 1, tolerance)
-    if len(parts):
-        lines = [shapely.get_coordinates(part) for part in parts]
-        axes.add_collection(LineCollection(lines, capstyle="round", **_per_part(style, row)), autolim=False)
-
-
-def _weights(classes: palette.Classes, values: np.ndarray, of: fields.Field) -> np.ndarray:
-    index = classes.index(values)
-    weights = index / len(classes.breaks) if classes.breaks else np.full(len(index), 0.5)
-    return np.where(index < 0, -0.2, 1 - weights if of.ramp in ("rank", "arrival") else weights)
+    if len(parts := _parts(rows, 1, tolerance)):
+        axes.add_artist(
+            PathPatch(_trace(parts, closed=False), fill=False, capstyle="round", joinstyle="round", **style)
+        )
 
 
-def _features(axes: "Axes", rows: gpd.GeoDataFrame, field: str, of: fields.Field, tolerance: float) -> Key:
+def _features(axes: "Axes", rows: gpd.GeoDataFrame, field: str, of: fields.Field, tolerance: float, one: str) -> Key:
+    """Each class in its colour, or all in `one`, and the heavier ones wider and on top."""
     classes = palette.classes(numbers(rows, field), of.ramp)
-    rows = rows.iloc[np.argsort(_weights(classes, numbers(rows, field), of), kind="stable")]
-    index, weights = classes.index(numbers(rows, field)), _weights(classes, numbers(rows, field), of)
-    colours = np.array([*classes.colours, palette.NOTHING])[index]
-    _areas(axes, rows, tolerance, facecolors=colours, edgecolors=palette.BORDER, zorder=1)
-    _lines(axes, rows, tolerance, colors=palette.DIKE, linewidths=2.5 + 3 * weights, zorder=5)
-    _lines(axes, rows, tolerance, colors=colours, linewidths=1.7 + 3 * weights, zorder=6)
-    points, row = _parts(rows, 0, tolerance)
-    x, y = shapely.get_coordinates(points).T
-    axes.scatter(x, y, (5 + 5 * weights[row]) ** 2, list(colours[row]), edgecolors=palette.INK, lw=0.5, zorder=7)
+    index = classes.index(numbers(rows, field))
+    for k in np.unique(index):
+        members, colour = rows[index == k], (one or classes.colours[k]) if k >= 0 else palette.NOTHING
+        weight = -0.25 if k < 0 else 0.5 if one else classes.weight(k)
+        _areas(axes, members, tolerance, facecolor=colour, edgecolor=palette.BORDER, zorder=1)
+        _lines(axes, members, tolerance, color=palette.DIKE, linewidth=2.4 + 2.6 * weight, zorder=5)
+        _lines(axes, members, tolerance, color=colour, linewidth=1.6 + 2.6 * weight, zorder=6 + weight)
+        x, y = shapely.get_coordinates(_parts(members, 0, tolerance)).T
+        axes.plot(x, y, "o", ms=5 + 5 * weight, mfc=colour, mec=palette.INK, mew=0.5, zorder=7 + weight)
     key = _key(classes) if (index >= 0).any() else []
-    return [*key, (_swatch(palette.NOTHING), "none or not computed")] if (index < 0).any() else key
+    rest = "not computed" if np.isnan(numbers(rows, field)[index < 0]).all() else "none"
+    return [*key, (_swatch(palette.NOTHING), rest)] if (index < 0).any() else key
 
 
 def _raster(axes: "Axes", findings: Findings, name: str, of: fields.Field) -> Key:
@@ -160,24 +159,32 @@ def _swatch(colour: str) -> Any:
     return Patch(facecolor=colour, edgecolor=palette.BORDER, linewidth=0.4)
 
 
-def _names(axes: "Axes", rows: gpd.GeoDataFrame, field: str, of: fields.Field, metres: float) -> None:
-    """Name the weightiest features, each on the first side where its label covers no other."""
+def _names(axes: "Axes", findings: Findings, table: str, field: str, metres: float) -> None:
+    """Name the weightiest features, each with a leader to the nearby place where its label covers least."""
+    rows, ramp = _placed(findings, table), meaning(findings, table, field).ramp
     values = numbers(rows, field)
-    order = np.argsort(values if of.ramp in ("rank", "arrival") else -values, kind="stable")
-    order = order[palette.classes(values, of.ramp).index(values[order]) >= 0][:MOST_NAMES] if "id" in rows else []
-    (west, east), taken = axes.get_xlim(), shapely.Polygon()
-    backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-    for row in order:
-        name, shape = charts.short(rows["id"].iloc[row]), rows.geometry.iloc[row]
+    classes = palette.classes(values, ramp)
+    order = np.argsort(values if classes.falling else -values, kind="stable")
+    order = order[classes.index(values[order]) >= 0][:MOST_NAMES] if "id" in rows else order[:0]
+    drawn = shapely.STRtree(
+        [shape for name in (table, "rivers", "dikes") for shape in _placed(findings, name).geometry]
+    )
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    frame, taken = shapely.box(west, south, east, north), shapely.Polygon()
+    for name, shape in zip(
+        map(charts.short, rows["id"].iloc[order] if len(order) else ()), rows.geometry.iloc[order], strict=True
+    ):
         anchor = shape.interpolate(0.5, normalized=True) if "Line" in shape.geom_type else shape.representative_point()
-        half = (0.036 * len(name) + 0.04) * metres
-        x = min(max(anchor.x, west + half), east - half)
-        for y in (anchor.y + 0.17 * metres, anchor.y - 0.17 * metres):
-            room = shapely.box(x - half, y - 0.08 * metres, x + half, y + 0.08 * metres)
-            if not taken.intersects(room):
-                axes.text(x, y, name, ha="center", va="center", bbox=backing, zorder=9, **charts.TEXT | {"fontsize": 8})
-                taken = taken.union(room)
-                break
+        wide, high = (0.034 * len(name) + 0.05) * metres, 0.08 * metres
+        x, y = anchor.x + _AROUND[:, 0] * (wide + 0.1 * metres), anchor.y + _AROUND[:, 1] * metres
+        rooms = shapely.box(x - wide, y - high, x + wide, y + high)
+        covered = np.minimum(np.bincount(drawn.query(rooms, "intersects")[0], minlength=len(rooms)), 3)
+        cost = covered + 10 * (shapely.intersects(rooms, taken) | ~shapely.within(rooms, frame))
+        if cost[best := int(cost.argmin())] < 10:
+            style = charts.TEXT | {"fontsize": 8, "ha": "center", "va": "center", "bbox": _BACKING, "zorder": 9}
+            axes.plot([anchor.x, x[best]], [anchor.y, y[best]], color=palette.INK, linewidth=0.5, zorder=8.5)
+            axes.text(x[best], y[best], name, **style)
+            taken = taken.union(rooms[best])
 
 
 def _scale_bar(axes: "Axes", metres: float) -> None:

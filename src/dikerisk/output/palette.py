@@ -103,7 +103,7 @@ def chance(probability: Any, error: Any = None) -> str:
 
 
 def percent(share: Any) -> str:
-    return MISSING if is_missing(share) else f"{number(100 * share, 2)}%"
+    return MISSING if is_missing(share) else f"{number(100 * share, 3 if 0.99 < share < 1 else 2)}%"
 
 
 def return_period(years: Any) -> str:
@@ -135,6 +135,12 @@ class Classes:
     colours: tuple[str, ...]
     labels: tuple[str, ...]
     positive_only: bool
+    falling: bool = False
+
+    def weight(self, index: int) -> float:
+        """How much a class should stand out, from 0 to 1. With `falling`, the lowest values stand out most."""
+        share = index / len(self.breaks) if self.breaks else 0.5
+        return 1 - share if self.falling else share
 
     def index(self, values: ArrayLike) -> np.ndarray:
         """The class of each value, or -1 for none."""
@@ -159,7 +165,8 @@ def classes(values: ArrayLike, ramp: str, *, unit: str = "", most: int = 6) -> C
     breaks = _breaks(numbers, ramp, most)
     shades = colours({"rank": "money", "arrival": "time"}.get(ramp, ramp), len(breaks) + 1)
     labels = _labels(breaks, numbers, ramp, unit)
-    return Classes(tuple(breaks), shades[::-1] if ramp in ("rank", "arrival") else shades, labels, positive_only)
+    falling = ramp in ("rank", "arrival")
+    return Classes(tuple(breaks), shades[::-1] if falling else shades, labels, positive_only, falling)
 
 
 def _breaks(numbers: np.ndarray, ramp: str, most: int) -> list[float]:

@@ -44,7 +44,7 @@ def report_html(findings: Findings) -> str:
         facts=facts,
         conclusion=kind.conclusion(findings),
         headlines=kind.headlines(findings),
-        parts=kind.parts_of(findings),
+        parts=list(kind.parts_of(findings)),
         method=_method(facts),
         settings=_settings(facts.get("settings") or {}),
         notices=notices_of(findings),

@@ -77,8 +77,11 @@ def _headlines(findings: Findings) -> list[Headline]:
 
 def _extent(findings: Findings) -> Part:
     if "depth_max" in findings.rasters:
-        caption = "The greatest depth during the flood. Large dots are breaches that opened."
-        picture = overview(findings, caption, table="breaches", field="max_discharge", raster="depth_max")
+        caption = "The greatest depth during the flood."
+        caption += (
+            " Orange dots are breaches; at grey dots the dike held." if len(rows_of(findings, "breaches")) else ""
+        )
+        picture = overview(findings, caption, table="breaches", field="opened", raster="depth_max")
     else:
         picture = overview(findings, "The damage in each zone.", table="zones", field="damage")
     zones = largest_first(largest_first(rows_of(findings, "zones"), "flooded_area"), "damage")

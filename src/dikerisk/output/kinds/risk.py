@@ -66,6 +66,7 @@ def _causes(findings: Findings) -> str:
 
 def _standards(findings: Findings) -> str:
     sections = rows_of(findings, "sections", "id", "probability", "standard")
+    sections = sections[numbers(sections, "standard") > 0]
     if sections.empty:
         return ""
     excess = numbers(sections, "probability") - 1 / numbers(sections, "standard")

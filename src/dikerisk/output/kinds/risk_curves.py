@@ -54,7 +54,7 @@ def _exceedance(findings: Findings, name: str, loss: str, caption: str) -> Chart
         return None
     areas = {ring: np.diff(numbers(c, loss)) @ numbers(c, "probability")[:-1] for ring, c in curves.items() if ring}
     rings = sorted(areas, key=lambda ring: -areas[ring])[:MOST_RINGS] if len(areas) > 1 or "" not in curves else []
-    least = RANGE * max(curve[loss].max() for curve in curves.values())
+    least = _least_loss([curves[ring] for ring in ("", *rings) if ring in curves], loss)
     rarest = RANGE * min(0.01, max(curve["probability"].max() for curve in curves.values()))
     lines = [
         _steps(curves[ring], ring, loss, least, rarest, palette.DISTINCT[rings.index(ring)] if ring else palette.INK)
@@ -67,6 +67,13 @@ def _exceedance(findings: Findings, name: str, loss: str, caption: str) -> Chart
         + (f" Of the rings, the {MOST_RINGS} largest are shown." if len(areas) > MOST_RINGS else ""),
         lambda: charts.curves({"": lines}, title, "Chance per year", x_form="log", y_form="chance", steps=True),
     )
+
+
+def _least_loss(curves: list[pd.DataFrame], loss: str) -> float:
+    """Where the axis starts: a little before the first of the curves begins to fall."""
+    falling = pd.concat([one[loss][one["probability"] < 0.95 * one["probability"].max()] for one in curves])
+    largest = max(one[loss].max() for one in curves)
+    return max(RANGE * largest, min(largest, falling.min()) / 3)
 
 
 def _steps(curve: pd.DataFrame, ring: str, loss: str, least: float, rarest: float, colour: str) -> Series:

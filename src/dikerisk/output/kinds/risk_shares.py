@@ -23,7 +23,7 @@ def where(findings: Findings) -> Part | None:
             "Each flood's damage is put down to the dike sections that let the water in. The section that causes most "
             "is not always the best to reinforce, since the next one may then fail instead. The command "
             "“dikerisk prioritise” weighs that.",
-            overview(findings, "The dike sections. The weightiest are named.", table="sections", field=by),
+            overview(findings, "The dike sections, with the highest named.", table="sections", field=by),
             _ranking(findings, above_zero(sections, by).head(MOST_ROWS), by),
             table_of(findings, "sections", columns, "Dike sections", rows=largest_first(sections, by)),
         ],
@@ -45,7 +45,9 @@ def who_suffers(findings: Findings) -> Part:
     return Part(
         "Where the damage falls",
         [
-            table_of(findings, "rings", columns, "Dike rings", rows=rings) if len(rings) != len(zones) else None,
+            table_of(findings, "rings", columns, "Dike rings", rows=rings)
+            if set(rings["id"]) != set(zones["id"])
+            else None,
             table_of(findings, "zones", columns, "Zones", rows=zones),
         ],
     )

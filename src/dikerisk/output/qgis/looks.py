@@ -45,9 +45,20 @@ def looks_of(findings: Findings, wanted: Sequence[Look]) -> list[Look]:
     looks += [_default(name, tables[name], plain=name in declared) for name in tables if name not in covered]
     return [
         replace(look, shape=shape, title=look.title or _title(findings, look, shape))
-        for look in looks
+        for look in _switched(looks, wanted, tables)
         for shape in shapes_of(tables[look.table], look.table) or [""]
     ]
+
+
+def _switched(looks: Sequence[Look], wanted: Sequence[Look], tables: dict[str, pd.DataFrame]) -> list[Look]:
+    """A look that stands in for an empty one is shown in its place. Sections hide what they would lie on."""
+    shown = {look.table: look.shown for look in reversed(wanted)}
+    sections = shapes_of(tables["sections"], "sections") if "sections" in tables else []
+    shown["dikes"] = "line" not in sections or any(look.table == "dikes" and look.shown for look in wanted)
+    if "point" in sections:
+        shown["breaches"] = False
+    first = {look.table: look for look in reversed(looks)}
+    return [replace(one, shown=shown.get(one.table, one.shown)) if one is first[one.table] else one for one in looks]
 
 
 def shapes_of(table: pd.DataFrame, name: str) -> list[str]:

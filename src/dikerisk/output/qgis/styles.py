@@ -88,20 +88,14 @@ def _class_rules(findings: Findings, look: Look) -> list[Rule]:
         values = values[(table["from_ring"] != table["to_ring"]).to_numpy()]
     classes = palette.classes(values, of.ramp, unit=of.unit)
     edges = [0.0 if classes.positive_only else None, *classes.breaks, None]
-    falling = of.ramp in ("rank", "arrival")
     rules: list[Rule] = []
     for index, (colour, label) in enumerate(zip(classes.colours, classes.labels, strict=True)):
-        tests = [
-            f"{name} {sign} {edge!r}"
-            for sign, edge in zip((">", "<="), edges[index:], strict=False)
-            if edge is not None
-        ]
-        weight = index / len(classes.breaks) if classes.breaks else 0.5
-        symbol = _classed(look, colour, 1 - weight if falling else weight)
-        rules.append((" AND ".join(tests) or f"{name} IS NOT NULL", label, symbol))
-    rules = (rules if falling else rules[::-1]) if (classes.index(values) >= 0).any() else []
+        bounds = ((">", edges[index]), ("<=", edges[index + 1]))
+        test = " AND ".join(f"{name} {sign} {edge!r}" for sign, edge in bounds if edge is not None)
+        rules.append((test or f"{name} IS NOT NULL", label, _classed(look, colour, classes.weight(index))))
+    rules = (rules if classes.falling else rules[::-1]) if (classes.index(values) >= 0).any() else []
     if classes.positive_only and (values < 0).any():
-        rules.append((f"{name} < 0", "below zero", _classed(look, palette.WORSE, 0.4)))
+        rules.append((f"{name} < 0", "below zero", _classed(look, palette.DISTINCT[3], 0.4)))
     if classes.positive_only and ((values == 0).any() or not rules):
         rules.append((f"{name} = 0", "none", _faint(look)))
     if np.isnan(values).any() or not rules:

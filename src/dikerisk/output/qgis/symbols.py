@@ -8,6 +8,7 @@ from dikerisk.output import palette
 
 QGIS_VERSION = "3.22.0"
 WHITE = "#ffffff"
+_ALONG, _LEVEL_INSIDE, _BESIDE = "2", "4", "6"  # QGIS's numbers for the placement of labels
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -75,15 +76,21 @@ def arrow(colour: str, width: float) -> Element:
 
 
 def labels(expression: str, shape: str, *, colour: str, size: float, italic: bool, priority: int) -> Element:
-    """Labels with a white halo: beside a point, along a river (which is in italics), level on anything else."""
+    """Labels with a white halo: inside an area, along a river (which is in italics), and beside anything else."""
     halo = node("text-buffer", bufferDraw=1, bufferSize=0.7, bufferSizeUnits="MM", bufferColor=rgba(WHITE))
     halo.set("bufferOpacity", "0.85")
     font = {"fontFamily": "Arial", "fontSize": size, "fontSizeUnit": "Point", "fontItalic": int(italic)}
     text = node("text-style", halo, fieldName=expression, isExpression=1, allowHtml=0, textColor=rgba(colour), **font)
-    text.set("textOpacity", "1")
-    mode = {"point": 6, "line": 2 if italic else 4, "polygon": 4}[shape]
-    distance = {"point": 0.6, "line": 1.0, "polygon": 0}[shape]
-    placement = node("placement", placement=mode, placementFlags=14, dist=distance, distUnits="MM", priority=priority)
-    placement.set("offsetType", "1")
-    rendering = node("rendering", drawLabels=1, mergeLines=1, obstacle=int(shape == "point"), labelPerPart=0)
+    text.attrib |= {"textOpacity": "1", "fontWeight": "50"}
+    placement = node("placement", placementFlags=14, distUnits="MM", offsetType=1, priority=priority)
+    if shape == "polygon":
+        placement.set("placement", _LEVEL_INSIDE)
+    elif shape == "line" and italic:
+        placement.attrib |= {"placement": _ALONG, "dist": "0.8"}
+    else:
+        placement.attrib |= {"placement": _BESIDE, "dist": "0.6" if shape == "point" else "2.2"}
+    if shape == "line" and not italic:
+        placement.attrib |= {"geometryGeneratorEnabled": "1", "geometryGeneratorType": "PointGeometry"}
+        placement.set("geometryGenerator", "line_interpolate_point($geometry, length($geometry) / 2)")
+    rendering = node("rendering", drawLabels=1, mergeLines=int(italic), obstacle=int(shape != "polygon"))
     return node("labeling", node("settings", text, node("text-format"), placement, rendering), type="simple")
