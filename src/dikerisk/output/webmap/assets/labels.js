@@ -6,24 +6,24 @@ const LABEL_HEIGHT = 16;
 const LONGEST_LABEL = 32;
 // By kind, in order of importance: the font, and the share of its box that may hide other things.
 const LABEL_KINDS = {
-  arrow: { font: "11px", ink: 1 },
-  section: { font: "600 12px", ink: 0.6 },
+  arrow: { font: "11px", ink: Infinity },
+  section: { font: "600 12px", ink: 0.8 },
   area: { font: "15px", ink: 0.3 },
   river: { font: "italic 12px", ink: 0.16 },
-  place: { font: "11px", ink: 0.1 },
+  place: { font: "11px", ink: 0.14 },
 };
 const INK_CELL = 3;
 const labelPane = map.createPane("labels");
 labelPane.classList.add("leaflet-zoom-hide");
 const sketch = element("canvas").getContext("2d", { willReadFrequently: true });
 
-// How much of a box is drawn on, read from a small copy of the map. Land counts a little, so names go outside it.
-function inkMeter() {
+// Reads a small copy of some panes, each drawn with a weight, and gives the mean of a measure of their pixels in a box.
+function meter(panes, measure) {
   const frame = map.getContainer().getBoundingClientRect();
   const [columns, rows] = [frame.width, frame.height].map((size) => Math.max(1, Math.ceil(size / INK_CELL)));
   Object.assign(sketch.canvas, { width: columns, height: rows });
-  for (const [pane, weight] of [["ground", 0.06], ["overlayPane", 1]]) {
-    const source = map.getPane(pane).querySelector("canvas");
+  for (const [pane, weight] of Object.entries(panes)) {
+    const source = map.getPane(pane).querySelector("canvas, img");
     if (!source?.width || !source.height) continue;
     const box = source.getBoundingClientRect();
     sketch.globalAlpha = weight;
@@ -34,11 +34,22 @@ function inkMeter() {
     let [sum, count] = [0, 0];
     for (let row = Math.floor(min.y / INK_CELL); row < max.y / INK_CELL; row++) {
       for (let column = Math.floor(min.x / INK_CELL); column < max.x / INK_CELL; column++, count++) {
-        sum += data[4 * (row * columns + column) + 3];
+        const at = 4 * (row * columns + column);
+        sum += (measure(data[at], data[at + 1], data[at + 2]) * data[at + 3]) / 255;
       }
     }
-    return sum / count / 255;
+    return sum / count;
   };
+}
+
+// Land counts as a little ink, so that names go outside it; a long name hides more than a short one.
+function inkMeter() {
+  const share = meter({ ground: 0.06, overlayPane: 1 }, () => 1);
+  return (box) => share(box) * Math.max(1, box.getSize().x / 70);
+}
+
+function darknessMeter() {
+  return meter({ ground: 1, pictures: 1 }, (red, green, blue) => 1 - (0.3 * red + 0.59 * green + 0.11 * blue) / 255);
 }
 
 function labelCandidates(layer) {
@@ -84,7 +95,8 @@ function coveredBoxes() {
 }
 
 function placeLabels() {
-  const [frame, taken, inkIn] = [L.bounds([0, 0], map.getSize()), coveredBoxes(), inkMeter()];
+  const [frame, taken] = [L.bounds([0, 0], map.getSize()), coveredBoxes()];
+  const [inkIn, darknessIn] = [inkMeter(), darknessMeter()];
   const room = Math.min(MOST_LABELS, 8 + (map.getSize().x * map.getSize().y) / 30000);
   const [nodes, written, layers] = [[], new Set(), state.names ? visibleLayers() : []];
   for (const [kind, { ink }] of Object.entries(LABEL_KINDS)) {
@@ -103,7 +115,8 @@ function placeLabels() {
         written.add(label.text);
         const { x, y } = map.containerPointToLayerPoint(best.box.getCenter());
         const badge = label.badge ? element("b", {}, label.badge) : null;
-        nodes.push(element("span", { class: `label ${kind}`, style: `left:${x}px;top:${y}px` }, badge, label.text));
+        const tone = darknessIn(best.box) > 0.48 ? "light" : "dark";
+        nodes.push(element("span", { class: `label ${kind} ${tone}`, style: `left:${x}px;top:${y}px` }, badge, label.text));
       }
     }
   }

@@ -118,9 +118,8 @@ let picture = null;
 function drawPicture(layer) {
   if (!layer) return void picture?.remove();
   const address = layer.pictures[layer.steps?.chosen ?? 0];
-  picture ??= L.imageOverlay(address, boundsOf(scene.corners), { pane: "pictures" });
+  picture ??= L.imageOverlay(address, boundsOf(scene.corners), { pane: "pictures" }).on("load", () => (sharpenPicture(), drawLabels()));
   picture.setUrl(address).setOpacity(state.basemap ? 0.8 : 1).addTo(map);
-  sharpenPicture();
 }
 
 // Enlarged, a picture shows its true pixels; reduced, it is smoothed.
