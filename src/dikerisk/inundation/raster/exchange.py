@@ -12,6 +12,7 @@ from dikerisk.inundation.weir import weir_flow
 RIVER = -1
 LINK_SWEEPS = 4
 LEAST_HEAD_LOSS = 1e-5
+SUDDEN_RISE = 0.05
 
 _INDEX, _REAL = np.int64, np.float64
 WEIR = np.dtype([("a", _INDEX), ("b", _INDEX), ("sill", _REAL), ("width", _REAL), ("volume", _REAL)])
@@ -19,7 +20,7 @@ OUTFALL = np.dtype([("pixel", _INDEX), ("conveyance", _REAL), ("volume", _REAL)]
 # `first` and `end` span a part of `members`; `first_row` and `end_row` a part of `series`.
 SOURCE = np.dtype(
     [(name, _INDEX) for name in ("first", "end", "first_row", "end_row", "holds_level")]
-    + [("added", _REAL), ("removed", _REAL)]
+    + [("added", _REAL), ("removed", _REAL), ("last_rise", _REAL)]
 )
 INLET = np.dtype(
     [(name, _INDEX) for name in ("first", "end", "lowest", "wet")]
@@ -120,16 +121,20 @@ def _source_depth(
 
 @lean_kernel
 def pour(pixels: Pixels, exchanges: Exchanges, new: int, time: float, seconds: float, trial: bool) -> float:
-    """Apply the sources. A `trial` only finds the depth that they would make."""
+    """Apply the sources. A `trial` changes nothing, and finds the largest depth that they would make at a stroke."""
     deepest, head = 0.0, pixels.head[new]
     for number in range(exchanges.sources.size):
         source = exchanges.sources[number]
         offset, keep = _source_depth(pixels, exchanges, number, time, seconds)
         for pixel in exchanges.members[source.first : source.end]:
             wanted = max(offset + keep * pixels.depth[pixel] - (1 - keep) * pixels.ground[pixel], 0.0)
-            deepest = max(deepest, wanted)
-            if not trial:
-                change = wanted - pixels.depth[pixel]
+            change = wanted - pixels.depth[pixel]
+            if trial:
+                # What the last step already brought has flowed on, and is no surprise.
+                sudden = change - (source.last_rise if keep else 0.0) > SUDDEN_RISE
+                deepest = max(deepest, wanted if sudden else 0.0)
+            else:
+                deepest, source.last_rise = max(deepest, wanted), change
                 _add(pixels.depth, head, pixel, change)
                 source.added += max(change, 0.0) * exchanges.size**2
                 source.removed += max(-change, 0.0) * exchanges.size**2

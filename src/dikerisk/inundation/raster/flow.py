@@ -22,8 +22,6 @@ OUTFLOW_SHARE = 0.2499 / (1 + LEAD)
 WAVE_MARGIN = np.float32(3 / GRAVITY)
 FLOODED_DEPTH = np.float32(0.01)
 RISE_DEPTH = np.float32(1.5)
-# A flow that moves this depth (m) in one step, and back in the next, is no wave but an instability.
-CHATTER_DEPTH = 0.01
 
 single = np.float32
 ZERO, QUARTER, HALF, ONE = single(0), single(0.25), single(0.5), single(1)
@@ -148,12 +146,17 @@ def record_depth(depth: np.ndarray, records: Records, start: int, stop: int, now
 
 
 @inlined
-def record_speed(pixels: Pixels, records: Records, old: int, start: int, stop: int, chatter: Any) -> int:
-    """Keep the highest speed at each pixel's centre. Returns whether a flow swings by more than `chatter` m²/s."""
+def record_motion(pixels: Pixels, records: Records, old: int, start: int, stop: int, calm: Any) -> tuple[Any, Any]:
+    """Keep the highest speed at each pixel's centre.
+
+    Returns the bits of the largest product of two opposed flows in successive steps, and of the largest head that
+    changed by more than `calm` in the last step.
+    """
     one, width = np.uint64(1), np.uint64(pixels.width)
     head, east, south = pixels.head[old], pixels.east[old], pixels.south[old]
     east_before, south_before = pixels.east[1 - old], pixels.south[1 - old]
-    swing = np.int32(0)
+    head_before = pixels.head[1 - old]
+    swing, restless = np.int32(0), np.int32(0)
     for i in range(np.uint64(start), np.uint64(stop)):
         # Water that pours into a shallow pixel moves at the depth of the pixel that it comes from.
         here = larger(head[i], FLOODED_DEPTH)
@@ -163,7 +166,8 @@ def record_speed(pixels: Pixels, records: Records, old: int, start: int, stop: i
         records.max_speed_squared[i] = larger(records.max_speed_squared[i], squared if here > FLOODED_DEPTH else ZERO)
         reversal = larger(-east[i] * east_before[i], -south[i] * south_before[i])
         swing = larger(swing, bits(reversal))
-    return swing > bits(chatter * chatter)
+        restless = larger(restless, bits(head[i] if abs(head[i] - head_before[i]) > calm else ZERO))
+    return swing, restless
 
 
 @inlined

@@ -19,6 +19,8 @@ from dikerisk.problems import SimulationError
 
 # Waves on a staggered grid are stable up to 0.707, and with the leading head up to 0.645.
 COURANT = 0.6
+# Waves in calm, deep water run at least at their true speed over this.
+SLOWING = 3.0
 BALANCE_TOLERANCE = 1e-8
 # A call of the kernel lasts about a tenth of a second, so that progress shows and Ctrl-C is heard.
 PIXEL_STEPS_PER_CALL = 40_000_000
@@ -71,7 +73,7 @@ class RasterSolver:
         depth: np.ndarray | None = None,
         workers: int | None = None,
         courant: float = COURANT,
-        stretch: float = 1.0,
+        slowing: float = SLOWING,
     ) -> None:
         is_open = ~np.isnan(surface.ground)
         if not is_open.any():
@@ -84,7 +86,7 @@ class RasterSolver:
         self._exchanges = gather_exchanges(surface, layout, pixels, self._datum, start, sources, inlets)
         clock = np.zeros(1, stepping.CLOCK)
         clock["size"], clock["courant"], clock["allowed"], clock["step"] = surface.size, courant, np.inf, 1.0
-        clock["stretch"] = stretch
+        clock["slowing"] = slowing
         board = np.zeros((self._workers * stepping.BANDS_PER_WORKER + 1) * stepping.LINE, np.int64)
         self._water = stepping.Water(
             pixels, Records(*layout.allocate(5)), sleeping_strips(layout, is_open), clock, board
@@ -171,8 +173,7 @@ class RasterSolver:
         self._stop_if_unstable()
         if not (error := self.balance().error) < BALANCE_TOLERANCE:
             raise SimulationError(f"The raster solver lost track of {error:.2g} of the water, so it gives no maps.")
-        stepping.record_rows(self._water, 0, self._layout.rows + 2)
-        self._clock["recorded"] = self._clock["time"]
+        stepping.record_all(self._water)
         deepest, speed_squared, arrival, risen, duration = map(self._layout.raster, self._water.records)
         hour = np.float32(SECONDS_PER_HOUR)
         # A rise within one record took at most that long.
@@ -192,10 +193,11 @@ class RasterSolver:
             raise ValueError("The first depths must be finite and not negative.")
         pixels = self._water.pixels
         self._layout.raster(pixels.depth)[:] = depth
-        pixels.head[0] = pixels.depth
+        pixels.head[:] = pixels.depth
         wet_strips = np.flatnonzero(pixels.depth.reshape(-1, STRIP).any(axis=1))
         watch_pixels(self._water.strips, wet_strips * STRIP, pixels.width)
-        self._clock["deepest"], self._initial = depth.max(), self._stored()
+        self._clock["deepest"] = self._clock["restless"] = depth.max()
+        self._initial = self._stored()
 
     def _run(self, seconds: float) -> None:
         water = self._water

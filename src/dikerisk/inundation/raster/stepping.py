@@ -6,16 +6,15 @@ depends only on the old copies, which makes the result the same however the band
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dikerisk.compiled import lean_kernel
-from dikerisk.constants import GRAVITY
+from dikerisk.constants import GRAVITY, SECONDS_PER_HOUR
 from dikerisk.inundation.raster.atomics import atomic_add, atomic_read, atomic_swap, give_way
 from dikerisk.inundation.raster.exchange import Exchanges, drain, link_rise, overflow, pass_links, pour
 from dikerisk.inundation.raster.flow import (
-    CHATTER_DEPTH,
     OUTFLOW_SHARE,
     Pace,
     fill,
@@ -23,7 +22,7 @@ from dikerisk.inundation.raster.flow import (
     move,
     pace_of,
     record_depth,
-    record_speed,
+    record_motion,
 )
 from dikerisk.inundation.raster.pixels import STRIP, Pixels, Records, Strips, next_run, wake
 
@@ -31,7 +30,12 @@ BANDS_PER_WORKER = 4
 LEAST_STRIPS_PER_WORKER = 150
 # Odd, so that the records see both phases of a swing from step to step.
 STEPS_PER_RECORD = 7
+# A flow that moves this depth (m) in one step and back in the next, record after record, is an instability.
+CHATTER_DEPTH = 0.01
 MOST_CHATTERING_RECORDS = 50
+# Where the level changes more slowly than this (m/s), inertia plays no part and waves may be slowed to fit a longer step.
+CALM_RATE = 0.2 / SECONDS_PER_HOUR
+CALMING = 0.98
 SHALLOWEST_DESIGN_DEPTH = 0.05
 # No flood is this fast (m/s), neither its water nor its waves.
 IMPOSSIBLE_SPEED = 300.0
@@ -41,13 +45,11 @@ SPINS_BEFORE_GIVING_WAY = 2000
 # The board has a cache line for the team, then one for each band.
 LINE = 8
 FINISHED, DISMISSED, BANDS = 0, 1, 2
-OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, CHATTERS = range(7)
+OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, SWING, RESTLESS = range(8)
 
 CLOCK = np.dtype(
-    [
-        (name, np.float64)
-        for name in ("time", "step", "allowed", "recorded", "deepest", "fastest", "courant", "stretch", "size")
-    ]
+    [(name, np.float64) for name in ("time", "step", "last_step", "allowed", "recorded")]
+    + [(name, np.float64) for name in ("size", "courant", "slowing", "deepest", "restless", "fastest")]
     + [(name, np.int64) for name in ("steps", "pixel_steps", "chattering", "unstable")]
 )
 
@@ -60,22 +62,26 @@ class Water(NamedTuple):
     board: np.ndarray
 
 
+@inlined
+def _record_row(water: Water, number: int) -> tuple[int, int]:
+    """Bring a row's records up to the clock's time. Returns the bits of its swing and of its deepest restless water."""
+    clock, row = water.clock[0], water.strips.rows[number]
+    now, since = np.float32(max(clock.time, 1e-6)), np.float32(clock.time) - np.float32(clock.recorded)
+    calm = np.float32(CALM_RATE * clock.last_step)
+    stop, swing, restless = row.first, 0, 0
+    while stop < row.end:
+        start, stop = next_run(water.strips.state, stop, row.end)
+        record_depth(water.pixels.depth, water.records, start * STRIP, stop * STRIP, now, since)
+        found = record_motion(water.pixels, water.records, clock.steps % 2, start * STRIP, stop * STRIP, calm)
+        swing, restless = max(swing, found[0]), max(restless, found[1])
+    return swing, restless
+
+
 @lean_kernel
-def record_rows(water: Water, first_row: int, end_row: int) -> bool:
-    """Bring the records of some rows up to the clock's time. Returns whether their flow chatters."""
-    clock, chatters = water.clock[0], False
-    now = np.float32(max(clock.time, 1e-6))
-    since, chatter = (
-        np.float32(clock.time) - np.float32(clock.recorded),
-        np.float32(CHATTER_DEPTH * clock.size / clock.step),
-    )
-    for row in water.strips.rows[first_row:end_row]:
-        stop = row.first
-        while stop < row.end:
-            start, stop = next_run(water.strips.state, stop, row.end)
-            record_depth(water.pixels.depth, water.records, start * STRIP, stop * STRIP, now, since)
-            chatters |= record_speed(water.pixels, water.records, clock.steps % 2, start * STRIP, stop * STRIP, chatter)
-    return chatters
+def record_all(water: Water) -> None:
+    for row in range(water.strips.rows.size):
+        _record_row(water, row)
+    water.clock[0].recorded = water.clock[0].time
 
 
 @inlined
@@ -98,18 +104,20 @@ def _sweep_band(water: Water, band: int) -> None:
     first, end = board[line + FIRST_ROW], board[line + END_ROW]
     recording = clock.steps % STEPS_PER_RECORD == 0
     pace = pace_of(clock.step, clock.size, clock.courant)
-    fastest, deepest, chatters = 0, 0, False
+    fastest, deepest, swing, restless = 0, 0, 0, 0
     for row in range(first, end):
         if water.strips.rows[row].awake:
             if recording:
-                chatters |= record_rows(water, row, row + 1)
+                found = _record_row(water, row)
+                swing, restless = max(swing, found[0]), max(restless, found[1])
             speed, depth = _sweep_row(water, row, pace, np.bool_(True), band == 0 or row > first)
             fastest, deepest = max(fastest, speed), max(deepest, depth)
     for seam in range(max(band, 1), min(band + 2, board[BANDS])):
         if atomic_add(board, (seam + 1) * LINE + SEAM, 1):
             row = board[(seam + 1) * LINE + FIRST_ROW]
             deepest = max(deepest, _sweep_row(water, row, pace, np.bool_(False), np.bool_(True))[1])
-    board[line + FASTEST], board[line + DEEPEST], board[line + CHATTERS] = fastest, deepest, chatters
+    board[line + FASTEST], board[line + DEEPEST] = fastest, deepest
+    board[line + SWING], board[line + RESTLESS] = swing, restless
 
 
 @lean_kernel
@@ -155,15 +163,20 @@ def _offer_bands(water: Water, workers: int) -> None:
 
 
 @lean_kernel
-def _collect_bands(water: Water) -> None:
-    clock, board = water.clock[0], water.board
-    fastest, deepest, chatters = 0, 0, 0
-    for line in range(LINE, (board[BANDS] + 1) * LINE, LINE):
-        fastest, deepest = max(fastest, board[line + FASTEST]), max(deepest, board[line + DEEPEST])
-        chatters |= board[line + CHATTERS]
-    clock.fastest, clock.deepest = np.int32(fastest).view(np.float32), np.int32(deepest).view(np.float32)
+def _highest(board: np.ndarray, entry: int) -> float:
+    highest = 0
+    for band in range(board[BANDS]):
+        highest = max(highest, board[(band + 1) * LINE + entry])
+    return np.int32(highest).view(np.float32)
+
+
+@lean_kernel
+def _collect_bands(clock: Any, board: np.ndarray) -> None:
+    clock.fastest, clock.deepest = _highest(board, np.int64(FASTEST)), _highest(board, np.int64(DEEPEST))
     if clock.steps % STEPS_PER_RECORD == 0:
         clock.recorded = clock.time
+        clock.restless = max(_highest(board, np.int64(RESTLESS)), CALMING * clock.restless)
+        chatters = math.sqrt(_highest(board, np.int64(SWING))) * clock.last_step > CHATTER_DEPTH * clock.size
         clock.chattering = clock.chattering + 1 if chatters else max(clock.chattering - 1, 0)
     possible = clock.fastest < IMPOSSIBLE_SPEED and GRAVITY * clock.deepest < IMPOSSIBLE_SPEED**2
     clock.unstable = clock.chattering > MOST_CHATTERING_RECORDS or not possible
@@ -173,8 +186,9 @@ def _collect_bands(water: Water) -> None:
 def _choose_step(water: Water, exchanges: Exchanges, until: float) -> None:
     """Short enough for waves, for the outflow limiter to stay idle, and for the depth that inflows are about to add."""
     clock = water.clock[0]
-    reach = clock.stretch * clock.courant * clock.size
-    step = min(reach / math.sqrt(GRAVITY * max(clock.deepest, SHALLOWEST_DESIGN_DEPTH)), STEP_GROWTH * clock.allowed)
+    reach = clock.courant * clock.size
+    depth = max(clock.deepest / clock.slowing**2, min(clock.restless, clock.deepest), SHALLOWEST_DESIGN_DEPTH)
+    step = min(reach / math.sqrt(GRAVITY * depth), STEP_GROWTH * clock.allowed)
     if clock.fastest * step > OUTFLOW_SHARE * clock.size:
         step = OUTFLOW_SHARE * clock.size / clock.fastest
     coming = max(
@@ -198,7 +212,7 @@ def lead(water: Water, exchanges: Exchanges, until: float, workers: int, most_st
         _choose_step(water, exchanges, until)
         _offer_bands(water, workers)
         work(water, np.int64(0))
-        _collect_bands(water)
+        _collect_bands(clock, water.board)
         new = 1 - clock.steps % 2
         drain(pixels, exchanges, new, clock.step)
         clock.deepest = max(
@@ -208,6 +222,7 @@ def lead(water: Water, exchanges: Exchanges, until: float, workers: int, most_st
             pour(pixels, exchanges, new, clock.time, clock.step, np.bool_(False)),
         )
         clock.time = until if until - clock.time < 1.5 * clock.step else clock.time + clock.step
+        clock.last_step = clock.step
         clock.steps += 1
         clock.pixel_steps += water.strips.counts[1] * STRIP
     atomic_swap(water.board, DISMISSED, 1)
