@@ -14,7 +14,7 @@ import numpy as np
 from dikerisk.dikes.formulas import WATER_WEIGHT, Values
 
 _FRICTIONS = np.tan(np.radians(np.arange(0, 60.1, 1.5)))
-_BUOYANCIES = np.linspace(0.3, 1.0, 5)
+_BUOYANCIES = np.linspace(0.3, 1.0, 15)
 _WATER = np.linspace(0, 1, 11)
 # Shapes lie on a lattice with these steps in the logarithms of the slope, the loaded slope and the crest width.
 _SHAPE_STEPS = np.log([1.08, 1.4, 1.3])

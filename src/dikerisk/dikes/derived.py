@@ -1,23 +1,21 @@
 """A strength that follows from a mechanism and its random parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from dikerisk.dikes.erosion import erosion_coefficient
+from dikerisk.dikes.level_curves import curve_by_lines, weakest_direction
 from dikerisk.dikes.mechanisms import EROSION, Mechanism
-from dikerisk.dikes.strength import IndexedStrength, Strength, normals_of
+from dikerisk.dikes.strength import IndexedStrength, Strength
 from dikerisk.probability.reliability_variables import Variable, even_normals, turned
 from dikerisk.problems import InputError, suggestion
 
-Levels = Callable[[np.ndarray], np.ndarray]
 _LINES = 256
-_KNOTS = ndtr(np.arange(-8.5, 7, 0.125))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,7 +41,7 @@ class DerivedStrength(Strength):
             variables=variables,
             direction=np.eye(size)[0],
         )
-        return replace(plain, direction=-_weakest_direction(plain.levels, size))
+        return replace(plain, direction=-weakest_direction(plain.levels, size))
 
     @property
     def dimension(self) -> int:
@@ -124,50 +122,3 @@ class DerivedStrength(Strength):
         """The same, with all other parameters fixed at their means."""
         kept = {name: one if name in names else Variable.of_moments(one.mean) for name, one in self.variables.items()}
         return replace(DerivedStrength.of(self.model, kept, self.hours), side=self.side, offset=self.offset)
-
-
-def _weakest_direction(levels: Levels, size: int) -> np.ndarray:
-    """Where the level is lowest among points three standard deviations out: the design point of a safe dike.
-
-    The search closes in by trial points as well as by the gradient, since piping has kinks where gradients mislead.
-    """
-    scatter = even_normals(64, size)
-    axes = np.eye(size)
-    trials = np.vstack([-axes, axes, scatter])
-    radius = next((one for one in (3.0, 5.0) if np.isfinite(levels(one * _unit(trials))).any()), 8.0)
-    for spread in 0.5 ** np.arange(1, 7):
-        trials = _unit(trials)
-        best = trials[np.argmin(levels(radius * trials))]
-        around = levels(radius * best + 0.01 * np.vstack([-axes, axes]))
-        downhill = around[:size] - around[size:] if np.isfinite(around).all() else best
-        trials = np.vstack([best, downhill if downhill.any() else best, best + spread * scatter / np.sqrt(size)])
-    return best
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-
-
-def curve_by_lines(levels: Levels, across: np.ndarray) -> IndexedStrength:
-    """The fragility curve, by integrating exactly along the first axis through each point of `across`."""
-    across, step = (across, 0.5) if across.shape[1] else (across[:1], 0.01)
-    # Staggered, so that the lines do not all round a jump to "never fails" in the same way.
-    along = np.arange(-9, 9.001, step) + step * ((np.arange(len(across)) + 0.5) / len(across) - 0.5)[:, None]
-    points = np.column_stack([along.ravel(), np.repeat(across, along.shape[1], axis=0)])
-    found = np.sort(levels(points).reshape(along.shape), axis=1)
-    heights = weighted_levels(found.ravel(), np.exp(-0.5 * along.ravel() ** 2), _KNOTS)
-    total = np.zeros(len(heights))
-    for line, normals in zip(found, along, strict=True):
-        if count := np.isfinite(line).sum():
-            total += ndtr(np.interp(heights, line[:count], normals[:count], -np.inf, normals[count - 1] + step / 2))
-    return IndexedStrength(heights, normals_of(total / len(across)))
-
-
-def weighted_levels(levels: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The distinct finite levels below which the given shares of the weight lie, and the highest of them all."""
-    order = np.argsort(levels)
-    count = np.isfinite(levels).sum()
-    if count == 0:
-        return np.zeros(1)
-    places = np.searchsorted(np.cumsum(weights[order]), shares * weights.sum())
-    return np.unique(levels[order[np.minimum(places, count - 1)]])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from dikerisk.probability.reliability_variables import even_normals, turned
+from dikerisk.probability.reliability_variables import even_shares, turned
 
 Margin = Callable[[np.ndarray], np.ndarray]
 _BATCH = 16_384
@@ -141,8 +141,8 @@ def integration(margin: Margin, size: int, draws: int, random: np.random.Generat
 
     if size - 1 > _LARGEST_GRID:
         count = 2 ** math.ceil(math.log2(draws / _REPLICATES))
-        seeds = random.integers(2**31, size=_REPLICATES)
-        means = np.array([along_lines(even_normals.__wrapped__(count, size - 1, seed)).mean() for seed in seeds])
+        sets = (special.ndtri(even_shares(count, size - 1, random)) for _ in range(_REPLICATES))
+        means = np.array([along_lines(across).mean() for across in sets])
         return likeliest.estimate(means.mean(), means.std(ddof=1) / math.sqrt(_REPLICATES))
     half = min(max(round(draws ** (1 / max(size - 1, 1)) / 2), 16), 1000)
     nodes = np.array(list(itertools.product(range(-half, half + 1), repeat=size - 1)), dtype=int)

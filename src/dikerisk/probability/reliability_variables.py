@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 from numbers import Real
 from typing import Any, Self
 
@@ -117,13 +117,17 @@ def _quantiles(distribution: Any, normals: np.ndarray) -> np.ndarray:
     return np.where(normals < 0, from_below(tail), from_above(tail))
 
 
-@cache
-def even_normals(count: int, dimension: int, seed: int = 0) -> np.ndarray:
-    """Standard normal points that are spread evenly: a scrambled Sobol sequence."""
+def even_shares(count: int, dimension: int, seed: int | np.random.Generator) -> np.ndarray:
+    """Points that are spread evenly inside the unit cube: a scrambled Sobol sequence."""
     from scipy.stats import qmc
 
-    shares = qmc.Sobol(max(dimension, 1), rng=seed).random_base2(math.ceil(math.log2(count)))[:count, :dimension]
-    points = special.ndtri(shares + 2.0**-31)
+    sequence = qmc.Sobol(max(dimension, 1), rng=seed)
+    return sequence.random_base2(math.ceil(math.log2(count)))[:count, :dimension] + 2.0**-31
+
+
+@lru_cache(maxsize=256)
+def even_normals(count: int, dimension: int, seed: int = 0) -> np.ndarray:
+    points = special.ndtri(even_shares(count, dimension, seed))
     points.setflags(write=False)
     return points
 

@@ -10,42 +10,28 @@ import pandas as pd
 from dikerisk.dikes.strength import GIVEN, IndexedStrength, Strength, TabulatedStrength
 from dikerisk.study.remarks import Remarks
 
-_LARGEST_REPAIR = 0.5
 _FAR = 9.0
 
 
 def tabulated_strengths(study: Any, remarks: Remarks) -> dict[str, list[Strength]]:
-    """The curves of both tables, by the id that they name."""
+    """The curves of both tables, which the reader has sorted and checked, by the id that they name."""
     found: dict[str, list[Strength]] = defaultdict(list)
     if (table := study.tables.get("fragility")) is not None:
         table = table.assign(mechanism=table["mechanism"].fillna(GIVEN), side=table["side"].fillna("river"))
         for (key, mechanism, side), rows in table.groupby(["breach", "mechanism", "side"], sort=False):
             name = "curve" if mechanism == GIVEN else f"curve for '{mechanism}'"
             name = f"land-side {name}" if side == "land" else name
-            curve = _rising_curve(rows, study.label("fragility"), key, name, remarks)
+            curve = _curve(rows, study.label("fragility"), key, name, remarks)
             found[key].append(TabulatedStrength(*curve, mechanism=mechanism, side=side))
     if (table := study.tables.get("stability")) is not None:
         variation = study.settings.fragility.safety_factor_variation
-        for key, rows in table.sort_values("level").groupby("breach", sort=False):
+        for key, rows in table.groupby("breach", sort=False):
             found[key] += _stability(rows, variation, study.label("stability"), key, remarks)
     return found
 
 
-def _rising_curve(
-    rows: pd.DataFrame, source: str, key: str, name: str, remarks: Remarks
-) -> tuple[np.ndarray, np.ndarray]:
-    levels, given = np.unique(rows[["level", "probability"]].to_numpy(float), axis=0).T
-    curve = np.maximum.accumulate(given)
-    dips = curve - given
-    dip, where = dips.max(), levels[dips.argmax()]
-    if dip > 1e-9 and (np.diff(levels) == 0).any():
-        text = f"the {name} has several probabilities at one level. If these are different curves, keep one of them."
-        remarks.refuse(source, key, text)
-    elif dip > _LARGEST_REPAIR or given[-1] < given[0] * 0.999:
-        text = f"the {name} falls by {dip:.3g} at {where:g} m. Give the probability of failure, which rises with level."
-        remarks.refuse(source, key, text)
-    elif dip > 1e-9:
-        remarks.notice(source, key, f"The {name} dips, most at {where:g} m by {dip:.3g}. It was made to keep rising.")
+def _curve(rows: pd.DataFrame, source: str, key: str, name: str, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
+    levels, curve = rows["level"].to_numpy(float), rows["probability"].to_numpy(float)
     if curve[0] > 1e-6:
         text = f"The {name} starts above 0. Below its first level it is taken as 0: add lower rows if that is not so."
         remarks.notice(source, key, text)
@@ -59,12 +45,6 @@ def _stability(rows: pd.DataFrame, variation: float, source: str, key: str, rema
     spread = math.sqrt(math.log1p(variation**2))
     indices = rows["reliability_index"].fillna(np.log(rows["safety_factor"]) / spread - spread / 2).to_numpy(float)
     levels = rows["level"].to_numpy(float)
-    if np.isnan(indices).any():
-        remarks.refuse(source, key, "each row needs a `safety_factor` or a `reliability_index`. Fill in one of them.")
-        return []
-    if len(levels) < 2 or (np.diff(levels) == 0).any():
-        remarks.refuse(source, key, "give at least two levels, and each of them once.")
-        return []
     if (np.diff(indices) > 0).any() or indices[0] == indices[-1]:
         remarks.refuse(source, key, "the safety must fall as the level rises. Correct the rows where it does not.")
         return []

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,9 +16,11 @@ from dikerisk.problems import InputError, Problems, suggestion
 from dikerisk.study.catalogue import Field
 from dikerisk.study.remarks import Remarks
 from dikerisk.study.settings.base import Records
+from dikerisk.study.settings.fragility import RandomValue
 from dikerisk.study.values import conform, plain_name
 
-EVERYWHERE = "*"
+_EVERYWHERE = "fragility.mechanisms"
+_COLUMNS = ["breach", "mechanism", "parameter", "mean", "sd", "distribution"]
 _GRASS_NAMES = {f"{EROSION.name}_{quality}": quality for quality in GRASS_QUALITIES}
 _FIELDS = {
     spelling: (model, parameter.name)
@@ -49,18 +52,18 @@ class Given:
 ByMechanism = dict[str, Given]
 
 
-def given_mechanisms(
-    study: Any, locations: pd.DataFrame, role: str, remarks: Remarks, problems: Problems
-) -> list[ByMechanism]:
-    """For each location. Its own rows outweigh its fields, those the rows for all, and those a limit state's values."""
-    own = _own_models(study.limit_states or (), problems)
-    rows = _from_table(study, MECHANISMS | own, remarks)
-    fields = _from_fields(study, locations, role, remarks, problems)
-    states = [(state, _from_limit_state(state, own, problems)) for state in study.limit_states or ()]
+def given_mechanisms(study: Any, locations: pd.DataFrame, remarks: Remarks, problems: Problems) -> list[ByMechanism]:
+    """For each location. Later ones outweigh earlier: limit states, settings, its dike's fields, its own, its rows."""
+    own = _own_models(study.limit_states, problems)
+    states = [(state, _from_limit_state(state, own, problems)) for state in study.limit_states]
+    common = _from_rows(_rows_of_settings(study), study.label("settings"), MECHANISMS | own, remarks)
+    table = study.tables.get("mechanisms", pd.DataFrame(columns=_COLUMNS))
+    rows = _from_rows(table[_COLUMNS].itertuples(index=False), study.label("mechanisms"), MECHANISMS | own, remarks)
+    dikes, breaches = (_from_fields(study, role, remarks, problems) for role in ("dikes", "breaches"))
     found = []
-    for key, in_fields in zip(locations["key"], fields, strict=True):
+    for key, dike in zip(locations["key"], locations["dike"], strict=True):
         merged = {one.model.name: one for state, one in states if one and _applies(state, key)}
-        for layer in (rows.get(EVERYWHERE, {}), in_fields, rows.get(key, {})):
+        for layer in (common[_EVERYWHERE], dikes.get(dike, {}), breaches.get(key, {}), rows[key]):
             merged |= {name: merged[name].under(one) if name in merged else one for name, one in layer.items()}
         found.append(merged)
     return found
@@ -91,14 +94,20 @@ def _from_limit_state(state: Any, own: dict[str, Mechanism], problems: Problems)
     return Given(own[state.name], "limit_states", {"duration": Variable.of_moments(state.hours)} | variables)
 
 
-def _from_table(study: Any, models: dict[str, Mechanism], remarks: Remarks) -> dict[str, ByMechanism]:
+def _rows_of_settings(study: Any) -> Iterator[tuple]:
+    for mechanism, parameters in study.settings.fragility.mechanisms.items():
+        yield _EVERYWHERE, mechanism, None, math.nan, math.nan, None
+        for name, value in parameters.items():
+            one = value if isinstance(value, RandomValue) else RandomValue(mean=value)
+            yield _EVERYWHERE, mechanism, name, one.mean, one.sd, one.distribution
+
+
+def _from_rows(
+    rows: Iterable[tuple], source: str, models: dict[str, Mechanism], remarks: Remarks
+) -> dict[str, ByMechanism]:
     found: dict[str, ByMechanism] = defaultdict(dict)
-    if (table := study.tables.get("mechanisms")) is None:
-        return found
-    source = study.label("mechanisms")
     by_plain_name = {plain_name(name): model for name, model in models.items()} | dict.fromkeys(_GRASS_NAMES, EROSION)
-    columns = ["breach", "mechanism", "parameter", "mean", "sd", "distribution"]
-    for key, mechanism, typed, mean, sd, family in table[columns].itertuples(index=False):
+    for key, mechanism, typed, mean, sd, family in rows:
         model = by_plain_name.get(plain_name(mechanism))
         if model is None:
             remarks.refuse(source, key, f"'{mechanism}' is not a mechanism. {suggestion(mechanism, by_plain_name)}")
@@ -110,6 +119,8 @@ def _from_table(study: Any, models: dict[str, Mechanism], remarks: Remarks) -> d
         given.grass = quality
         names = [one.name for one in model.parameters]
         name = typed if typed in names else plain_name(typed)
+        if typed is None:
+            continue
         if name not in names:
             remarks.refuse(source, key, f"'{model.name}' has no parameter `{typed}`. {suggestion(typed, names)}")
         else:
@@ -132,35 +143,33 @@ def _add(given: Given, name: str, mean: float, sd: float, family: Any, key: str,
         given.variables[name] = Variable.of_moments(float(mean), sd, family)
 
 
-def _from_fields(
-    study: Any, locations: pd.DataFrame, role: str, remarks: Remarks, problems: Problems
-) -> list[ByMechanism]:
-    source, columns = study.label(role), [str(name) for name in locations.columns]
+def _from_fields(study: Any, role: str, remarks: Remarks, problems: Problems) -> dict[str, ByMechanism]:
+    if (layer := study.layers.get(role)) is None:
+        return {}
+    source, columns = study.label(role), [str(name) for name in layer.columns]
     stems = [stem for stem in _FIELDS if stem in columns or f"{stem}_sd" in columns]
-    grass = _has_grass(locations, bool(stems), source, problems)
+    grass = _has_grass(layer, bool(stems), source, problems)
     fields = [Field("id", "id")]
     fields += [Field("grass", "text", choices=tuple(GRASS_QUALITIES))] * grass
     for stem in stems:
         fields += [Field(stem), Field(f"{stem}_sd", minimum=0), Field(f"{stem}_ds", "text")]
     _check_spelling(columns, {one.name for one in fields}, {_FIELDS[stem][0] for stem in stems}, source, problems)
     if not stems and not grass:
-        return [{} for _ in range(len(locations))]
-    present = pd.DataFrame(locations[[one.name for one in fields[1:] if one.name in columns]]).assign(
-        id=locations["key"]
-    )
-    decimal = getattr(getattr(study.settings.layers, role), "decimal", None)
+        return {}
+    present = pd.DataFrame(layer[[one.name for one in fields if one.name in columns]])
+    decimal = getattr(study.settings.layers, role).decimal
     frame = conform(present, fields, Records(path=source, decimal=decimal), source, problems, usual_decimal=".")
     if frame is None:
-        remarks.refused.update(locations["key"])
-        return [{} for _ in range(len(locations))]
-    return [_from_row(row, stems, source, remarks) for row in frame.to_dict("records")]
+        remarks.unreadable = True
+        return {}
+    return {row["id"]: _from_row(row, stems, source, remarks) for row in frame.to_dict("records")}
 
 
-def _has_grass(locations: pd.DataFrame, has_other_fields: bool, source: str, problems: Problems) -> bool:
+def _has_grass(layer: pd.DataFrame, has_other_fields: bool, source: str, problems: Problems) -> bool:
     """A column `grass` that means something else, in a layer that has no other parameters, is left alone."""
-    if "grass" not in locations:
+    if "grass" not in layer:
         return False
-    if has_other_fields or locations["grass"].astype(str).str.strip().str.lower().isin(GRASS_QUALITIES).any():
+    if has_other_fields or layer["grass"].astype(str).str.strip().str.lower().isin(GRASS_QUALITIES).any():
         return True
     problems.notice(source, "", "The field `grass` was not used: it holds none of 'good', 'average' and 'poor'.")
     return False

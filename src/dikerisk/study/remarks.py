@@ -12,6 +12,7 @@ class Remarks:
     errors: dict[tuple[str, str], dict[str, None]] = field(default_factory=dict)
     notices: dict[tuple[str, str], dict[str, None]] = field(default_factory=dict)
     refused: set[str] = field(default_factory=set)
+    unreadable: bool = False
 
     def refuse(self, source: str, key: str, text: str) -> None:
         self.refused.add(key)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.dikes.strength import LongStrength, NormalStrength, Side, Strength, mean_level
+from dikerisk.grid import Grid
 from dikerisk.problems import Problems, suggestion
 from dikerisk.study.fragility_curves import tabulated_strengths
 from dikerisk.study.mechanism_checks import derived_strength
-from dikerisk.study.mechanism_input import EVERYWHERE, ByMechanism, given_mechanisms
+from dikerisk.study.mechanism_input import ByMechanism, given_mechanisms
 from dikerisk.study.remarks import Remarks
 from dikerisk.study.settings.fragility import Lengths
 
@@ -28,39 +29,52 @@ def strengths_of(study: Any, locations: pd.DataFrame, problems: Problems) -> lis
     remarks = Remarks()
     _check_ids(study, list(locations["key"]), problems)
     curves = tabulated_strengths(study, remarks)
-    mechanisms = given_mechanisms(study, locations, role, remarks, problems)
+    mechanisms = given_mechanisms(study, locations, remarks, problems)
+    if remarks.unreadable:
+        # Without the fields, every parameter would be reported as missing too.
+        remarks.refused.update(locations["key"])
+        mechanisms = [{} for _ in mechanisms]
     rows = locations.to_dict("records")
     found = [
         _Location(study, row, study.label(role), remarks).strengths(curves.get(row["key"], []), given)
         for row, given in zip(rows, mechanisms, strict=True)
     ]
     remarks.tell(problems, {row["key"]: row.get("geometry") for row in rows})
-    _check_settings(study.settings.fragility, found, problems)
+    _check_settings(study.settings.fragility, study.label("settings"), found, problems)
     return found
 
 
 def _check_ids(study: Any, keys: list[str], problems: Problems) -> None:
-    tables = [role for role in ("fragility", "stability", "mechanisms") if study.tables.get(role) is not None]
-    named = [(study.label(role), set(study.tables[role]["breach"]), role == "mechanisms") for role in tables]
-    named += [("limit_states", set(map(str, one.breaches or ())), False) for one in study.limit_states or ()]
-    for source, ids, has_wildcard in named:
-        for key in sorted(ids.difference(keys, [EVERYWHERE] * has_wildcard)):
-            problems.refuse(source, f"'{key}'", f"there is no such location. {suggestion(key, keys)}")
+    for state in study.limit_states:
+        for key in sorted(set(map(str, state.breaches or ())).difference(keys)):
+            problems.refuse("limit_states", f"'{state.name}'", f"there is no location '{key}'. {suggestion(key, keys)}")
 
 
-def _check_settings(settings: Any, found: list[list[Strength]], problems: Problems) -> None:
+def _check_settings(settings: Any, source: str, found: list[list[Strength]], problems: Problems) -> None:
     names = sorted({one.mechanism for strengths in found for one in strengths})
     if problems.errors:
         return
     if settings.lengths and not settings.length_effect:
-        problems.refuse("study", "fragility.lengths", "has no effect. Set `length_effect = true`, or remove it.")
+        problems.refuse(source, "fragility.lengths", "has no effect. Set `length_effect = true`, or remove it.")
     for name in sorted(set(settings.lengths).difference(names)):
         problems.refuse(
-            "study", "fragility.lengths", f"no location has the mechanism '{name}'. {suggestion(name, names)}"
+            source, "fragility.lengths", f"no location has the mechanism '{name}'. {suggestion(name, names)}"
         )
     if settings.length_effect and not (_LENGTHS | settings.lengths).keys() & set(names):
         text = "No mechanism has a length effect. Name the mechanism under `lengths` to give it one."
-        problems.notice("study", "fragility.length_effect", text)
+        problems.notice(source, "fragility.length_effect", text)
+
+
+def _pixels_near(grid: Grid, place: Any, reach: float) -> np.ndarray:
+    """The pixel under a point and those with their centres within reach; none where it is off the grid."""
+    if (pixel := grid.pixel_at(place.x, place.y)) is None:
+        return np.zeros(0, int)
+    row, column = divmod(pixel, grid.columns)
+    steps = np.arange(-math.ceil(reach / grid.size), math.ceil(reach / grid.size) + 1)
+    rows, columns = np.clip(row + steps, 0, grid.rows - 1), np.clip(column + steps, 0, grid.columns - 1)
+    pixels = np.add.outer(rows * grid.columns, columns).ravel()
+    x, y = grid.centres(pixels)
+    return pixels[(np.hypot(x - place.x, y - place.y) <= reach) | (pixels == pixel)]
 
 
 @dataclass
@@ -71,6 +85,8 @@ class _Location:
     remarks: Remarks
 
     def strengths(self, curves: list[Strength], mechanisms: ByMechanism) -> list[Strength]:
+        if self.row.get("planned"):
+            return self._given([])
         key = self.row["key"]
         derived = [derived_strength(given, key, self._crest, self.remarks) for given in mechanisms.values()]
         found = [*curves, *filter(None, derived)]
@@ -120,23 +136,15 @@ class _Location:
             return crest
         grid, reach = self.study.grid, self.study.settings.fragility.crest_search
         place = self.row["geometry"]
-        if (pixel := grid.pixel_at(place.x, place.y)) is None:
-            return math.nan
-        row, column = divmod(pixel, grid.columns)
-        steps = int(reach / grid.size + 1)
-        rows, columns = np.meshgrid(
-            np.arange(max(row - steps, 0), min(row + steps + 1, grid.rows)),
-            np.arange(max(column - steps, 0), min(column + steps + 1, grid.columns)),
-        )
-        pixels = (rows * grid.columns + columns).ravel()
-        x, y = grid.centres(pixels)
-        near = pixels[(np.hypot(x - place.x, y - place.y) <= reach) | (pixels == pixel)]
-        heights = (self.study.terrain if self.study.ridges is None else self.study.ridges).ravel()[near]
-        if not np.isfinite(heights).any():
-            return math.nan
-        coarse = f" Pixels of {grid.size:g} m may miss it." if grid.size > _WIDEST_CREST_PIXEL else ""
-        self._notice(f"The crest was taken as the highest terrain within {reach:g} m.{coarse}")
-        return float(np.nanmax(heights))
+        heights = [self.study.terrain.flat[_pixels_near(grid, place, reach)]]
+        # A ridge is kept at one of the two pixels that it parts, which may be the farther one.
+        heights += [ridges.flat[_pixels_near(grid, place, reach + grid.size)] for ridges in self.study.ridges or ()]
+        known = [height for height in np.concatenate(heights) if math.isfinite(height)]
+        if known:
+            is_coarse = grid.size > _WIDEST_CREST_PIXEL and not self.study.ridges
+            warning = f" Pixels of {grid.size:g} m may miss it." if is_coarse else ""
+            self._notice(f"The crest was taken as the highest terrain within {reach:g} m.{warning}")
+        return float(max(known, default=math.nan))
 
     def _land_side(self, found: list[Strength]) -> list[Strength]:
         """Klerk (2013): the same curves without piping, and with slope stability lower, as that slope is steeper."""

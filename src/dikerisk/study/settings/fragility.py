@@ -14,9 +14,16 @@ class Lengths(Section):
     length: Positive
 
 
+class RandomValue(Section):
+    mean: float
+    sd: NotNegative = 0.0
+    distribution: str = "normal"
+
+
 class Fragility(Section):
     """`land_side` derives land-side strengths from the mechanisms, with slope stability `land_side_drop` m lower.
 
+    `mechanisms` act at every location, with these parameters where it has none of its own.
     `lengths` adds to or replaces the built-in length effects, by mechanism. `safety_factor_variation` is the
     coefficient of variation of tabulated safety factors. A crest from the terrain is the highest ground within
     `crest_search` metres of the location.
@@ -25,6 +32,7 @@ class Fragility(Section):
     method: Literal["importance", "crude", "integration", "directional", "form"] = "importance"
     draws: Annotated[int, Field(ge=100, le=10_000_000)] = 5000
     levels: Annotated[int, Field(ge=5, le=1000)] = 50
+    mechanisms: dict[str, dict[str, float | RandomValue]] = {}
     land_side: bool = False
     land_side_drop: NotNegative = 1.0
     length_effect: bool = False
