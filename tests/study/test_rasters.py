@@ -156,6 +156,14 @@ def test_a_terrain_in_degrees_alone_gives_its_utm_zone():
     assert choose_crs(None, raster_crs(source, folder=_HERE, problems=problems), {}, problems).to_epsg() == 32654
 
 
+@pytest.mark.parametrize(("east", "refused"), [(500, False), (1300, False), (9000, True)])
+def test_a_terrain_that_misses_all_layers_is_refused(east, refused):
+    problems, source = Problems(), TerrainSource(data=(np.ones((40, 40)), GRID.transform, RD))
+    breaches = geopandas.GeoDataFrame(geometry=[shapely.Point(X + east, Y)], crs=RD).to_crs(4326)
+    assert choose_crs(None, raster_crs(source, folder=_HERE, problems=problems), {"breaches": breaches}, problems) == RD
+    assert any("overlaps none of the layers" in error.text for error in problems.errors) == refused
+
+
 def test_zones_off_the_terrain_need_a_floor():
     flat, apart = (np.ones((40, 40)), GRID.transform, RD), ((500, 0, 1500, 500), (5000, 0, 6000, 500))
     assert "zone 'b': the terrain does not overlap" in terrain(flat, zones(*apart))[1]

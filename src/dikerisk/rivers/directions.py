@@ -51,17 +51,17 @@ def fall_of_levels(lines: np.ndarray, levels: list[tuple[shapely.Point, float]])
 
 
 def reaches_to_turn(pieces: list[Piece], reaches: Reaches) -> tuple[list[int], list[int]]:
-    """The features that must be turned, and those of which some must but it is open which."""
+    """The features that must be turned; or else those of which some must, but it is open which."""
     program = _Program(pieces, reaches)
     best = program.solve()
     if best is None or (reaches.fall[best == 1] > 0).any() or _starves_a_branch(pieces, reaches, best):
         return [], []
-    doubtful: set[int] = set()
-    for row in np.flatnonzero(best):
-        other = None if row in doubtful else program.solve(kept=row)
-        if other is not None and reaches.fall @ other <= reaches.fall @ best:
-            doubtful.update(np.flatnonzero(other != best).tolist())
-    return [row for row in np.flatnonzero(best).tolist() if row not in doubtful], sorted(doubtful)
+    turned = np.flatnonzero(best).tolist()
+    program.keep_one_of(turned)
+    other = program.solve()
+    if other is not None and reaches.fall @ other <= reaches.fall @ best:
+        return [], np.flatnonzero(other != best).tolist()
+    return turned, []
 
 
 def _starves_a_branch(pieces: list[Piece], reaches: Reaches, turns: np.ndarray) -> bool:
@@ -124,12 +124,15 @@ class _Program:
             self.entries += [(rule, self.count + drop[0], 1.0), (rule, self.count + drop[1], -1.0)]
         self.least.append(least - sum(weight for _, turned, weight in terms if not turned))
 
-    def solve(self, kept: int | None = None) -> np.ndarray | None:
+    def keep_one_of(self, rows: list[int]) -> None:
+        self._require([(row, False, 1.0) for row in rows], 1)
+
+    def solve(self) -> np.ndarray | None:
         from scipy import optimize, sparse
 
         rules, unknowns, weights = zip(*self.entries, strict=True)
         matrix = sparse.csr_array((weights, (rules, unknowns)), shape=(len(self.least), self.count + self.junctions))
-        highest = np.r_[np.arange(self.count) != kept, np.full(self.junctions, self.junctions - 1)]
+        highest = np.r_[np.ones(self.count), np.full(self.junctions, self.junctions - 1)]
         result = optimize.milp(
             np.r_[1 + (self.count + 1) * self.reaches.fall, np.zeros(self.junctions)],
             constraints=optimize.LinearConstraint(matrix, self.least, np.inf),

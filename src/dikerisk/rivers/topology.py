@@ -80,7 +80,7 @@ def _report_directions(turned: list[int], reaches: Reaches, lines: np.ndarray, l
         reason = "its levels" if reaches.fall[row] > 0 else "the inflows and the reaches that it joins"
         text = f"it is drawn upstream, going by {reason}, and was turned round"
         problems.notice(label, f"'{reaches.ids[row]}'", text, lines[row])
-    for row in np.flatnonzero(reaches.fall < 0):
+    for row in np.flatnonzero(reaches.fall < 0).tolist():
         text = "its levels rise in the direction in which the network makes it flow. Check its ratings"
         problems.notice(label, f"'{reaches.ids[row]}'", text, lines[row])
 

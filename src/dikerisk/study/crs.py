@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import networkx as nx
@@ -15,15 +16,18 @@ LARGEST_SCALE_ERROR = 0.01
 FARTHEST_APART = 25_000.0
 # Systems are often used some way past their official area.
 _DEGREES_OF_GRACE = 10.0
+# Rivers and breaches may lie just beside a terrain that is clipped to the land.
+_DEGREES_BESIDE = 0.02
 HOW_TO_DECLARE = 'Declare the right one beside its path, as in { path = "...", crs = "EPSG:28992" }'
 
 Place = tuple[float, float]
 
 
 class LocatedCRS(pyproj.CRS):
-    """A raster's system with the longitude and latitude of its centre, from which a UTM zone can be chosen."""
+    """A raster's system with the raster's name and bounds, from which a UTM zone can be chosen."""
 
-    centre: Place | None = None
+    label: str
+    bounds: Sequence[float]
 
 
 def parse_crs(given: Any, label: str, problems: Problems) -> pyproj.CRS | None:
@@ -55,14 +59,12 @@ def same_crs(one: pyproj.CRS, other: pyproj.CRS) -> bool:
     one, other = _flat(one), _flat(other)
     if one.equals(other, ignore_axis_order=True):
         return True
-    code = one.to_epsg()
-    return code is not None and code == other.to_epsg()
+    return _by_code(one).equals(_by_code(other))
 
 
 def centre_of(bounds: Sequence[float], crs: pyproj.CRS) -> Place:
     """The longitude and latitude of the middle of a box."""
-    to_degrees = pyproj.Transformer.from_crs(_flat(crs), 4326, always_xy=True)
-    longitude, latitude = to_degrees.transform((bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2)
+    longitude, latitude = _to_degrees(_flat(crs)).transform((bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2)
     return (longitude + 180) % 360 - 180, latitude
 
 
@@ -92,7 +94,13 @@ def choose_crs(
     None if the declared one is refused, or if the study holds nothing that has a place.
     """
     placed = [layer for layer in layers.values() if layer is not None and layer.crs is not None and len(layer)]
-    centre = getattr(terrain_crs, "centre", None) or _middle([centre_of(one.total_bounds, one.crs) for one in placed])
+    centres = [centre_of(one.total_bounds, one.crs) for one in placed]
+    if isinstance(terrain_crs, LocatedCRS):
+        centres.append(centre_of(terrain_crs.bounds, terrain_crs))
+        # Zones are held against the terrain one by one, when it is read.
+        if placed and "zones" not in layers:
+            _refuse_terrain_apart(terrain_crs, placed, problems)
+    centre = _middle(centres)
     if declared:
         return _declared_crs(declared, centre, problems)
     candidates = [pyproj.CRS.from_user_input(one) for one in (terrain_crs, *(one.crs for one in placed)) if one]
@@ -115,9 +123,8 @@ def in_true_metres(crs: pyproj.CRS, centre: Place | None) -> bool:
         return False
     if centre is None:
         return True
-    to_map = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
-    x, y = to_map.transform(*centre)
-    longitudes, latitudes = to_map.transform([x, x + 1000, x], [y, y, y + 1000], direction="INVERSE")
+    x, y = _to_degrees(crs).transform(*centre, direction="INVERSE")
+    longitudes, latitudes = _to_degrees(crs).transform([x, x + 1000, x], [y, y, y + 1000])
     lengths = pyproj.Geod(ellps="WGS84").inv([longitudes[0]] * 2, [latitudes[0]] * 2, longitudes[1:], latitudes[1:])[2]
     return all(abs(length / 1000 - 1) <= LARGEST_SCALE_ERROR for length in lengths)
 
@@ -147,6 +154,14 @@ def to_study_crs(
             result.loc[spoilt, result.geometry.name] = mended
         moved[role] = result
     return _without_strays(moved, labels, problems)
+
+
+def _refuse_terrain_apart(terrain: LocatedCRS, layers: list[GeoDataFrame], problems: Problems) -> None:
+    own = np.array(_to_degrees(_flat(terrain)).transform_bounds(*terrain.bounds))
+    boxes = [np.array(_to_degrees(_flat(layer.crs)).transform_bounds(*layer.total_bounds)) for layer in layers]
+    if all(_gap(own, box) > _DEGREES_BESIDE for box in boxes):
+        text = "it overlaps none of the layers. Check that it is the right file, and its system"
+        problems.refuse(terrain.label, "", f"{text}. {HOW_TO_DECLARE}")
 
 
 def _without_strays(
@@ -184,9 +199,16 @@ def _flat(crs: pyproj.CRS) -> pyproj.CRS:
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
+@lru_cache(maxsize=64)
 def _by_code(crs: pyproj.CRS) -> pyproj.CRS:
+    """The registered system that a file's own spelling stands for, if any. The search is slow."""
     code = crs.to_epsg()
     return pyproj.CRS.from_epsg(code) if code else crs
+
+
+@lru_cache(maxsize=64)
+def _to_degrees(crs: pyproj.CRS) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
 
 
 def _middle(places: list[Place]) -> Place | None:

@@ -154,6 +154,7 @@ def _read(path: Path, source: LayerSource, label: str, problems: Problems) -> Ge
         return None
     if _too_many(len(frame), label, problems):
         return None
+    _restore_mixed_columns(frame, path, facts, options)
     # To GDAL, a GeoPackage's key column and a GeoJSON feature's own number are no fields.
     asked = source.fields.get("id", "").lower() == "fid"
     numbered = facts["driver"] == "GeoJSON" and frame.index.tolist() != list(range(len(frame)))
@@ -161,6 +162,15 @@ def _read(path: Path, source: LayerSource, label: str, problems: Problems) -> Ge
     if key and _column(frame, key) is None:
         frame[key] = frame.index
     return frame.reset_index(drop=True)
+
+
+def _restore_mixed_columns(frame: GeoDataFrame, path: Path, facts: dict[str, Any], options: dict[str, Any]) -> None:
+    """A column of both numbers and text is parsed as JSON on the way in, which turns "201.880" into 201.88."""
+    kinds = zip(facts["fields"], facts.get("ogr_subtypes", []), strict=False)
+    if mixed := [name for name, kind in kinds if kind == "OFSTJSON"]:
+        read, _, _, columns = pyogrio.raw.read(path, columns=mixed, read_geometry=False, **options)
+        for name, texts in zip(read["fields"], columns, strict=True):
+            frame[name] = pd.Series(texts, frame.index, "object").replace(r"^(-?\d+)\.0$", r"\1", regex=True)
 
 
 def layer_names(path: Path) -> dict[str, bool]:

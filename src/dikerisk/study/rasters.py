@@ -10,7 +10,7 @@ from rasterio.enums import Resampling
 from dikerisk.grid import Grid
 from dikerisk.problems import Problems
 from dikerisk.study.band import Band, UnusableRaster, open_band
-from dikerisk.study.crs import LocatedCRS, centre_of
+from dikerisk.study.crs import LocatedCRS
 from dikerisk.study.resampling import Projection, redistribute, resample
 from dikerisk.study.settings.base import RasterSource
 from dikerisk.study.terrain import Terrain, read_terrain
@@ -26,7 +26,7 @@ def raster_crs(source: RasterSource, *, folder: Path, problems: Problems) -> Loc
     with open_band(source, "terrain", folder, problems) as band:
         if band is not None:
             crs = LocatedCRS(band.crs.srs)
-            crs.centre = centre_of(band.bounds, band.crs)
+            crs.label, crs.bounds = band.label, band.bounds
             return crs
     return None
 

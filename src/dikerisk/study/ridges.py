@@ -114,7 +114,7 @@ def _pass(
     other: tuple[int, int],
     means: np.ndarray,
     anchors: np.ndarray,
-    hole: float,
+    hole: np.float32,
     work: tuple,
 ) -> float:
     """Floods the window from one anchor, always over the lowest rim, until the other is wet."""
