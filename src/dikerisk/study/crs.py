@@ -27,7 +27,7 @@ class LocatedCRS(pyproj.CRS):
     """A raster's system with the raster's name and bounds, from which a UTM zone can be chosen."""
 
     label: str
-    bounds: Sequence[float]
+    bounds: tuple[float, float, float, float]
 
 
 def parse_crs(given: Any, label: str, problems: Problems) -> pyproj.CRS | None:

@@ -168,7 +168,7 @@ def _is_clear(fine: np.ndarray, start: tuple[int, int], goal: tuple[int, int], l
 
 
 @lean_kernel
-def _add_to_rim(heights: np.ndarray, pixels: np.ndarray, size: int, height: float, pixel: int) -> None:
+def _add_to_rim(heights: np.ndarray, pixels: np.ndarray, size: int, height: np.float32, pixel: int) -> None:
     """The rim is a binary heap in two fixed arrays, as heapq would allocate for each of millions of passes."""
     while size and heights[(size - 1) // 2] > height:
         parent = (size - 1) // 2
