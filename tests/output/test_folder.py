@@ -111,6 +111,12 @@ def test_unusual_tables_read_back(tmp_path, no_pages):
     assert_same(read_findings(tmp_path), findings)
 
 
+@pytest.mark.parametrize("name", ["Süd 十勝", "50% #1; [a]", "now!", "a.zip", "it's"])
+def test_any_folder_name_will_do(tmp_path, no_pages, name):
+    write_findings(small(), tmp_path / name / "results")
+    assert_same(read_findings(tmp_path / name / "results"), small())
+
+
 def test_a_named_index_is_kept_as_a_field(tmp_path, no_pages):
     write_findings(Findings("novel", {}, {"rings": pd.DataFrame({"ead": [2.0]}, pd.Index(["A"], name="id"))}), tmp_path)
     assert read_findings(tmp_path).tables["rings"].to_dict("records") == [{"id": "A", "ead": 2.0}]
@@ -173,6 +179,19 @@ class TestFailure:
         monkeypatch.setattr(Path, "write_bytes", full)
         with pytest.raises(OSError, match="No space left.*unchanged"):
             write_findings(self.NEW, tmp_path)
+        assert contents(tmp_path) == before
+
+    @pytest.mark.parametrize("room", [20_000, 90_000, 200_000, 420_000])
+    def test_a_geopackage_that_outgrows_the_disk(self, tmp_path, before, room):
+        resource = pytest.importorskip("resource")
+        large = replace(self.NEW, tables={"events": pd.DataFrame({"weight": np.linspace(0, 1, 30_000)})})
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+        try:
+            with pytest.raises(OSError, match="could not be written"):
+                write_findings(large, tmp_path)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         assert contents(tmp_path) == before
 
     @pytest.mark.parametrize("links", [True, False])

@@ -1,10 +1,12 @@
 """One result as one GeoPackage: its tables, their QGIS styles, a QGIS project, and what is needed to read it back."""
 
 import json
+import shutil
 import sqlite3
+import tempfile
 import warnings
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -31,10 +33,13 @@ def write_geopackage(findings: Findings, rasters: Sequence[RasterFile], wanted: 
     tables = {name: _with_index(table) for name, table in findings.tables.items()}
     findings = Findings(findings.kind, findings.facts, tables, findings.rasters, findings.grid)
     looks = looks_of(findings, wanted)
-    for name, table in tables.items():
-        if len(table.columns):
-            _write_table(table, name, path)
-    _write_table(_styles(findings, looks), "layer_styles", path, FID="id")
+    with reachable(path) as draft:
+        for name, table in tables.items():
+            if len(table.columns):
+                _write_table(table, name, draft)
+        _write_table(_styles(findings, looks), "layer_styles", draft, FID="id")
+        if not path.exists():
+            shutil.copyfile(draft, path)
     record = {
         "format": RESULT_FORMAT,
         "facts": facts_of(findings),
@@ -48,6 +53,19 @@ def write_geopackage(findings: Findings, rasters: Sequence[RasterFile], wanted: 
         database.executemany(f"insert into {RECORD} values (?, ?)", [(k, as_json(v)) for k, v in record.items()])
         database.execute("create table qgis_projects (name text primary key, metadata blob, content blob)")
         database.execute("insert into qgis_projects values (?, ?, ?)", project)
+
+
+@contextmanager
+def reachable(path: Path) -> Iterator[Path]:
+    """The path, or a temporary copy where pyogrio would take it for a file inside an archive and go elsewhere."""
+    if not {"!", ";"} & set(str(path.absolute())):
+        yield path.absolute()
+        return
+    with tempfile.TemporaryDirectory() as elsewhere:
+        copy = Path(elsewhere, "result.gpkg")
+        if path.exists():
+            shutil.copyfile(path, copy)
+        yield copy
 
 
 def read_record(path: Path) -> dict[str, Any] | None:

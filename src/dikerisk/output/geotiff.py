@@ -79,7 +79,7 @@ def write_raster(findings: Findings, raster: RasterFile, path: Path) -> None:
 def read_raster(raster: RasterFile, folder: Path) -> dict[str, np.ndarray] | None:
     """The bands by name, or None where the file is gone or is not the one that was written."""
     try:
-        with rasterio.open(folder / Path(raster.file).name) as tiff:
+        with rasterio.open(folder.absolute() / Path(raster.file).name) as tiff:
             if tiff.tags().get("DIKERISK_STAMP") != raster.stamp:
                 return None
             return {name: tiff.read(index) for index, name in enumerate(raster.bands, 1)}
@@ -92,7 +92,7 @@ def owner(path: Path) -> str | None:
     if not path.is_file():
         return None
     try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(path, driver="GTiff") as tiff:
+        with warnings.catch_warnings(action="ignore"), rasterio.open(path.absolute(), driver="GTiff") as tiff:
             tags = tiff.tags()
     except RasterioError:
         return None

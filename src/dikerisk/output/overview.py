@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 DETAIL = 1500  # points across the map
 MOST_NAMES = 6
 LEGEND_HEIGHT = 0.85
+_SMALL: dict[str, Any] = {**charts.TEXT, "fontsize": 8, "ha": "center"}
 _BACKING = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": palette.RULE, "linewidth": 0.5}
 # Places for a label, nearest first: to the side in label widths, and up in inches.
 _AROUND = np.array([(side, sign * up) for up in (0.24, 0.42, 0.6) for side in (0, 1, -1) for sign in (1, -1)])
@@ -45,7 +46,7 @@ def _draw(findings: Findings, table: str, field: str, raster: str) -> "Figure":
     from matplotlib.figure import Figure
 
     west, south, east, north = box = _box(findings, table, raster)
-    height = min(5.2, max(1.6, charts.WIDTH * (north - south) / (east - west)))
+    height = min(6.4, max(1.6, charts.WIDTH * (north - south) / (east - west)))
     figure = Figure(figsize=(charts.WIDTH, height + LEGEND_HEIGHT), facecolor="white")
     below = LEGEND_HEIGHT / (height + LEGEND_HEIGHT)
     axes = figure.add_axes((0, below, 1, 1 - below))
@@ -181,9 +182,8 @@ def _names(axes: "Axes", findings: Findings, table: str, field: str, metres: flo
         covered = np.minimum(np.bincount(drawn.query(rooms, "intersects")[0], minlength=len(rooms)), 3)
         cost = covered + 10 * (shapely.intersects(rooms, taken) | ~shapely.within(rooms, frame))
         if cost[best := int(cost.argmin())] < 10:
-            style = charts.TEXT | {"fontsize": 8, "ha": "center", "va": "center", "bbox": _BACKING, "zorder": 9}
             axes.plot([anchor.x, x[best]], [anchor.y, y[best]], color=palette.INK, linewidth=0.5, zorder=8.5)
-            axes.text(x[best], y[best], name, **style)
+            axes.text(x[best], y[best], name, va="center", bbox=_BACKING, zorder=9, **_SMALL)
             taken = taken.union(rooms[best])
 
 
@@ -193,4 +193,4 @@ def _scale_bar(axes: "Axes", metres: float) -> None:
     right, y = axes.get_xlim()[1] - 0.15 * metres, axes.get_ylim()[0] + 0.04 * metres
     axes.plot([right - length, right], [y, y], color=palette.INK, linewidth=2, solid_capstyle="butt", zorder=9)
     label = f"{palette.number(length / 1000)} km" if length >= 1000 else f"{palette.number(length)} m"
-    axes.text(right - length / 2, y + 0.03 * metres, label, ha="center", va="bottom", **charts.TEXT | {"fontsize": 8})
+    axes.text(right - length / 2, y + 0.03 * metres, label, va="bottom", **_SMALL)

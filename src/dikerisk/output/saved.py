@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,7 +12,7 @@ from pyproj import CRS
 from dikerisk.analysis.findings import RESULT_FORMAT, Findings
 from dikerisk.grid import Grid
 from dikerisk.output import swap
-from dikerisk.output.geopackage import read_record, read_table
+from dikerisk.output.geopackage import reachable, read_record, read_table
 from dikerisk.output.geotiff import RasterFile, read_raster
 from dikerisk.problems import InputError, Problem, listing
 
@@ -29,11 +30,12 @@ def read_findings(path: Path | str, kind: str | None = None) -> Findings:
     if kind not in (None, found):
         _refuse(package, f"It holds a '{found}' result, not a '{kind}' result.")
     findings = Findings(found, record["facts"], {}, grid=_grid(record["grid"]))
-    for name, types in record["tables"].items():
-        try:
-            findings.tables[name] = read_table(package, name, types)
-        except (DataLayerError, DataSourceError, KeyError, ValueError, TypeError) as error:
-            _refuse(package, f"The table '{name}' was changed or damaged ({error}). Run the analysis again.")
+    with reachable(package) as source:
+        for name, types in record["tables"].items():
+            try:
+                findings.tables[name] = read_table(source, name, types)
+            except (DataLayerError, DataSourceError, KeyError, ValueError, TypeError) as error:
+                _refuse(package, f"The table '{name}' was changed or damaged ({error}). Run the analysis again.")
     for raster in (RasterFile(**entry) for entry in record["rasters"]):
         if (bands := read_raster(raster, package.parent)) is None:
             remedy = f"Keep the rasters beside {package.name}, or run the analysis again."
@@ -71,7 +73,10 @@ def _checked_record(package: Path) -> dict[str, Any]:
 
 
 def _grid(entry: dict[str, Any] | None) -> Grid | None:
-    return None if entry is None else Grid(**entry | {"crs": entry["crs"] and CRS.from_wkt(entry["crs"])})
+    if entry is None:
+        return None
+    grid = Grid(**entry)
+    return replace(grid, crs=grid.crs and CRS.from_wkt(grid.crs))
 
 
 def _refuse(path: Path, text: str) -> NoReturn:

@@ -8,8 +8,8 @@ import json
 import os
 import shutil
 import sqlite3
-import tempfile
 import time
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -67,7 +67,8 @@ class Stage:
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Stage]:
-    root = Path(tempfile.mkdtemp(prefix=PREFIX, dir=folder))
+    root = folder / f"{PREFIX}{uuid.uuid4().hex[:12]}"
+    root.mkdir()  # not mkdtemp: on Windows the files would keep its owner-only rights
     stage = Stage(root)
     try:
         with closing(sqlite3.connect(stage.lock)) as lock:

@@ -130,10 +130,8 @@ def _series(findings: Findings, kind: str, quantity: str, caption: str) -> Chart
     places = rows[rows["kind"] == kind].sort_values("time", kind="stable").groupby("id", sort=False)
     ranges = (places[quantity].max() - places[quantity].min()).sort_values(ascending=False, kind="stable")
     changing = list(ranges.index[ranges > 0])
-    lines = [
-        charts.Series(str(place), *(numbers(places.get_group(place), name) for name in ("time", quantity)))
-        for place in changing[:MOST_LINES]
-    ]
+    shown = {str(place): places.get_group(place) for place in changing[:MOST_LINES]}
+    lines = [charts.Series(place, numbers(one, "time"), numbers(one, quantity)) for place, one in shown.items()]
     if not lines:
         return None
     caption += f" Of {len(changing)}, the {MOST_LINES} that change most." if len(changing) > MOST_LINES else ""

@@ -1,5 +1,6 @@
 """The priorities for reinforcement: their conclusion, report and layers."""
 
+import numpy as np
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
@@ -167,7 +168,8 @@ def _sequence(findings: Findings) -> Part | None:
         return None
     top, summary = steps.head(MOST_BARS), summary_of(findings)
     labels = ["now", *(f"{step:.0f}. {section}" for step, section in zip(top["step"], top["section"], strict=True))]
-    left = [[summary.get(f"ead{end}"), *numbers(top, f"ead_after{end}")] for end in ("", "_se")]
+    risk, error = (np.array([summary.get(f"ead{end}"), *numbers(top, f"ead_after{end}")], float) for end in ("", "_se"))
+    left = Series("", (), risk, error, palette.RAMPS["money"][2])
     title = meaning(findings, "sequence", "ead_after").title
     return Part(
         "In which order",
@@ -176,7 +178,7 @@ def _sequence(findings: Findings) -> Part | None:
             Chart(
                 "sequence",
                 "The risk left after each step. Whiskers reach two standard errors.",
-                lambda: charts.bars(labels, [Series("", (), *left, palette.RAMPS["money"][2])], title),  # type: ignore[call-arg]
+                lambda: charts.bars(labels, [left], title),
             ),
             table_of(findings, "sequence", ("step", "section", "reduction", "ead_after", "cost"), "Steps", rows=steps),
         ],

@@ -2,7 +2,17 @@
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import palette
-from dikerisk.output.content import Headline, Kind, above_zero, counted, currency, names, rows_of, summary_of
+from dikerisk.output.content import (
+    Headline,
+    Kind,
+    above_zero,
+    counted,
+    currency,
+    largest_first,
+    names,
+    rows_of,
+    summary_of,
+)
 from dikerisk.output.kinds import risk_curves, risk_shares
 from dikerisk.output.palette import is_missing, one_in, percent, with_error
 from dikerisk.output.qgis.looks import Look, numbers
@@ -66,7 +76,7 @@ def _causes(findings: Findings) -> str:
 
 def _standards(findings: Findings) -> str:
     sections = rows_of(findings, "sections", "id", "probability", "standard")
-    sections = sections[numbers(sections, "standard") > 0]
+    sections = largest_first(sections[numbers(sections, "standard") > 0], "probability")
     if sections.empty:
         return ""
     excess = numbers(sections, "probability") - 1 / numbers(sections, "standard")

@@ -35,9 +35,10 @@ def _by_ring(findings: Findings, table: str, loss: str) -> dict[str, pd.DataFram
 
 
 def _told_damage(findings: Findings) -> str:
-    curve, told = _by_ring(findings, "fd_curves", "damage").get(""), []
-    for period in TOLD_PERIODS if curve is not None else ():
-        assert curve is not None
+    if (curve := _by_ring(findings, "fd_curves", "damage").get("")) is None:
+        return ""
+    told = []
+    for period in TOLD_PERIODS:
         rare = numbers(curve, "damage")[numbers(curve, "probability") <= 1 / period]
         if rare.size and rare[0] > 0 and curve["probability"].max() > 1 / period:
             told.append(f"{palette.money(rare[0], currency(findings), 2)} with a chance of 1 in {period:,}")

@@ -88,13 +88,14 @@ def _raster(findings: Findings, raster: RasterFile, *, shown: bool) -> _Layer:
 
 def _project(findings: Findings, layers: Sequence[_Layer]) -> Element:
     crs = _spatial_reference(findings)
-    groups, definitions = [], []
+    groups: list[Element] = []
+    definitions: list[Element] = []
     for group, title in GROUPS.items():
         entries = []
         for layer in (layer for layer in layers if layer.group == group):
             key = f"dikerisk_{findings.kind}_layer_{len(definitions)}"
             place = {"id": key, "name": layer.title, "source": layer.source, "providerKey": layer.provider}
-            entries.append(node("layer-tree-layer", **place, **_state(layer.shown, layer.shown)))  # type: ignore[arg-type]
+            entries.append(node("layer-tree-layer", **place, **_state(layer.shown, layer.shown)))
             texts = {"id": key, "datasource": layer.source, "layername": layer.title, "provider": layer.provider}
             head = [node(tag, text=text) for tag, text in texts.items()]
             definitions.append(node("maplayer", *head, node("srs", *crs), *layer.parts, **layer.attributes))

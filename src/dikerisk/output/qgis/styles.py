@@ -15,6 +15,7 @@ from dikerisk.output.qgis.symbols import column, literal, node
 Rule = tuple[str, str, Element]  # a filter, its label in the legend, and its symbol
 
 MOST_LABELS = 12
+MOST_AREA_LABELS = 60
 CLOSE_SCALE = 30_000
 _BETWEEN_RINGS = '"from_ring" <> "to_ring"'
 _FORMS = {"gauges": "triangle", "points": "square", "sections": "diamond"}
@@ -157,18 +158,21 @@ def _plain(look: Look) -> Element:
 
 
 def _labels(findings: Findings, look: Look) -> Element:
-    style: dict[str, Any] = {"colour": palette.INK, "size": 8.5, "italic": False, "priority": 8 if look.field else 4}
+    style: dict[str, Any] = {"colour": palette.MUTED, "size": 7.5, "italic": False, "bold": False, "priority": 4}
     if look.table == "rivers":
         style |= {"colour": palette.RAMPS["depth"][4], "size": 9.5, "italic": True, "priority": 6}
     elif look.shape == "polygon":
-        style |= {"colour": palette.DIKE, "size": 10.5, "priority": 5}
+        style |= {"colour": palette.DIKE, "size": 9.5, "priority": 5}
+    elif look.field:
+        style |= {"colour": palette.INK, "size": 8, "bold": True, "priority": 8}
     return symbols.labels(_label_expression(findings, look), look.shape, **style)
 
 
 def _label_expression(findings: Findings, look: Look) -> str:
     """Of many features only the weightiest are named, until the reader zooms in."""
     table, name = findings.tables[look.table], column(look.label)
-    if len(table) <= MOST_LABELS or look.table == "rivers" or (look.shape == "polygon" and len(table) < 60):
+    few = len(table) <= (MOST_AREA_LABELS if look.shape == "polygon" else MOST_LABELS)
+    if (few and look.table != "compartments") or look.table == "rivers":
         return name
     tests = [f"@map_scale < {CLOSE_SCALE}"]
     values = numbers(table, look.field)

@@ -8,7 +8,8 @@ from dikerisk.output import palette
 
 QGIS_VERSION = "3.22.0"
 WHITE = "#ffffff"
-_ALONG, _LEVEL_INSIDE, _BESIDE = "2", "4", "6"  # QGIS's numbers for the placement of labels
+_MIDDLE = "line_interpolate_point($geometry, length($geometry) / 2)"
+_AROUND, _ALONG, _LEVEL_INSIDE, _BESIDE = "0", "2", "4", "6"  # QGIS's numbers for the placement of labels
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -37,10 +38,13 @@ def rgba(colour: str, opacity: float = 1.0) -> str:
     return ",".join(str(channel) for channel in (*palette.rgb(colour), round(255 * opacity)))
 
 
+def _options(**options: Any) -> Element:
+    return node("Option", *(node("Option", name=k, value=v, type="QString") for k, v in options.items()), type="Map")
+
+
 def _part(kind: str, *children: Element, level: int = 0, **options: Any) -> Element:
-    settings = (node("Option", name=key, value=value, type="QString") for key, value in options.items())
     attributes: dict[str, Any] = {"class": kind, "pass": level, "enabled": 1, "locked": 0}
-    return node("layer", node("Option", *settings, type="Map"), *children, **attributes)
+    return node("layer", _options(**options), *children, **attributes)
 
 
 def _symbol(kind: str, *parts: Element) -> Element:
@@ -48,7 +52,7 @@ def _symbol(kind: str, *parts: Element) -> Element:
 
 
 def marker(colour: str, size: float, form: str = "circle", edge: str = palette.INK) -> Element:
-    outline = {"outline_color": rgba(edge), "outline_width": 0.2}
+    outline: dict[str, Any] = {"outline_color": rgba(edge), "outline_width": 0.2}
     return _symbol("marker", _part("SimpleMarker", name=form, color=rgba(colour), size=round(size, 2), **outline))
 
 
@@ -75,22 +79,36 @@ def arrow(colour: str, width: float) -> Element:
     return _symbol("line", _part("ArrowLine", body, is_curved=1, is_repeated=0, head_type=0, arrow_type=0, **rounded))
 
 
-def labels(expression: str, shape: str, *, colour: str, size: float, italic: bool, priority: int) -> Element:
+def labels(
+    expression: str, shape: str, *, colour: str, size: float, italic: bool, bold: bool, priority: int
+) -> Element:
     """Labels with a white halo: inside an area, along a river (which is in italics), and beside anything else."""
     halo = node("text-buffer", bufferDraw=1, bufferSize=0.7, bufferSizeUnits="MM", bufferColor=rgba(WHITE))
     halo.set("bufferOpacity", "0.85")
     font = {"fontFamily": "Arial", "fontSize": size, "fontSizeUnit": "Point", "fontItalic": int(italic)}
     text = node("text-style", halo, fieldName=expression, isExpression=1, allowHtml=0, textColor=rgba(colour), **font)
-    text.attrib |= {"textOpacity": "1", "fontWeight": "50"}
-    placement = node("placement", placementFlags=14, distUnits="MM", offsetType=1, priority=priority)
+    text.attrib |= {"textOpacity": "1", "fontWeight": "75" if bold else "50"}
+    placement = node("placement", placementFlags=14, distUnits="MM", priority=priority)
+    # A light obstacle is avoided where there is room, and never suppresses a label.
+    obstacle = {"obstacle": int(shape != "polygon"), "obstacleFactor": 0.4}
+    rendering = node("rendering", drawLabels=1, mergeLines=int(italic), **obstacle)
+    settings = node("settings", text, node("text-format"), placement, rendering)
     if shape == "polygon":
         placement.set("placement", _LEVEL_INSIDE)
-    elif shape == "line" and italic:
+    elif shape == "point":
+        placement.attrib |= {"placement": _BESIDE, "dist": "0.6", "offsetType": "1"}
+    elif italic:
         placement.attrib |= {"placement": _ALONG, "dist": "0.8"}
     else:
-        placement.attrib |= {"placement": _BESIDE, "dist": "0.6" if shape == "point" else "2.2"}
-    if shape == "line" and not italic:
-        placement.attrib |= {"geometryGeneratorEnabled": "1", "geometryGeneratorType": "PointGeometry"}
-        placement.set("geometryGenerator", "line_interpolate_point($geometry, length($geometry) / 2)")
-    rendering = node("rendering", drawLabels=1, mergeLines=int(italic), obstacle=int(shape != "polygon"))
-    return node("labeling", node("settings", text, node("text-format"), placement, rendering), type="simple")
+        placement.attrib |= {"placement": _AROUND, "dist": "4", "geometryGeneratorType": "PointGeometry"}
+        placement.attrib |= {"geometryGenerator": _MIDDLE, "geometryGeneratorEnabled": "1"}
+        settings.set("calloutType", "simple")
+        settings.append(_leader())
+    return node("labeling", settings, type="simple")
+
+
+def _leader() -> Element:
+    stroke = tostring(line(palette.INK, 0.15), encoding="unicode")
+    return node(
+        "callout", _options(enabled=1, lineSymbol=stroke, offsetFromLabel=0.3, offsetFromLabelUnit="MM"), type="simple"
+    )
