@@ -6,13 +6,14 @@ import numpy as np
 
 from dikerisk.compiled import lean_kernel
 from dikerisk.inundation.raster.flow import LEAD, inverse_cube_root
-from dikerisk.inundation.raster.pixels import FILM, Pixels
+from dikerisk.inundation.raster.pixels import FILM, STRIP, Pixels
 from dikerisk.inundation.weir import weir_flow
 
 RIVER = -1
 LINK_SWEEPS = 4
 LEAST_HEAD_LOSS = 1e-5
 SUDDEN_RISE = 0.05
+ROUNDING = 1e-13
 
 _INDEX, _REAL = np.int64, np.float64
 WEIR = np.dtype([("a", _INDEX), ("b", _INDEX), ("sill", _REAL), ("width", _REAL), ("volume", _REAL)])
@@ -28,7 +29,7 @@ INLET = np.dtype(
 )
 LINK = np.dtype(
     [("origin", _INDEX), ("target", _INDEX)]
-    + [(name, _REAL) for name in ("base", "by_origin", "by_target", "least", "most", "flow", "volume")]
+    + [(name, _REAL) for name in ("base", "by_origin", "by_target", "least", "most", "ceiling", "flow", "volume")]
 )
 
 
@@ -51,6 +52,37 @@ def _add(depth: np.ndarray, head: np.ndarray, pixel: int, change: float) -> floa
     depth[pixel] = max(depth[pixel] + change, 0.0)
     head[pixel] = min(max(head[pixel] + (1 + LEAD) * change, 0.0), (1 + LEAD) * depth[pixel])
     return depth[pixel]
+
+
+@lean_kernel
+def take_back(pixels: Pixels, rows: np.ndarray, new: int) -> None:
+    """Cut the outflows of overdrawn pixels. That may overdraw the pixels that they fed, which then follow."""
+    number = 1
+    while number < rows.size - 1:
+        row, following = rows[number], number + 1
+        if row.overdrawn:
+            row.overdrawn = 0
+            for pixel in range(row.first * STRIP, row.end * STRIP):
+                if pixels.depth[pixel] < 0:
+                    _cut_outflows(pixels, rows, new, pixel)
+                    following = max(number - 1, 1)
+        number = following
+
+
+@lean_kernel
+def _cut_outflows(pixels: Pixels, rows: np.ndarray, new: int, pixel: int) -> None:
+    east, south, width = pixels.east[new], pixels.south[new], pixels.width
+    faces = ((east, pixel, 1), (east, pixel - 1, -1), (south, pixel, width), (south, pixel - width, -width))
+    owed, outflow = -pixels.depth[pixel], 0.0
+    for flows, face, offset in faces:
+        outflow += max(flows[face] * np.sign(offset), 0.0)
+    for flows, face, offset in faces:
+        if owed > ROUNDING and flows[face] * offset > 0:
+            neighbour = pixel + offset
+            pixels.depth[neighbour] -= owed * abs(flows[face]) / outflow
+            pixels.head[new, neighbour] = min(pixels.head[new, neighbour], max(pixels.depth[neighbour], 0.0))
+            rows[neighbour // width].overdrawn |= pixels.depth[neighbour] < 0
+    pixels.depth[pixel] = 0.0
 
 
 @lean_kernel
@@ -194,7 +226,9 @@ def _solve_links(exchanges: Exchanges, seconds: float) -> None:
                     inlet = inlets[number]
                     flow += slope * (inlet.level + inlet.net / (inlet.wet * area) - inlet.reference)
                     stiffness += abs(slope) * seconds / (inlet.wet * area)
-            link.flow = min(max(flow / stiffness, link.least), link.most)
+            target = inlets[link.target]
+            room = max((link.ceiling - target.level) * target.wet * area - target.net, 0.0)
+            link.flow = min(max(flow / stiffness, link.least), link.most, room / seconds)
             _book(inlets, link.origin, link.target, link.flow * seconds)
 
 

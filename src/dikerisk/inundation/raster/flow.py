@@ -16,8 +16,9 @@ from dikerisk.inundation.raster.pixels import FILM, Pixels, Records
 # The head that drives the flow leads the depth by this share of its last change. That damps waves of a few pixels
 # and, unlike a smoothing of the discharges, leaves steady flow exactly as Manning's formula has it.
 LEAD = 0.1
-# The largest share of a pixel's head that leaves through one face in a step. Four faces cannot empty the pixel.
-OUTFLOW_SHARE = 0.2499 / (1 + LEAD)
+# The largest share of a pixel's head that leaves through one face in a step. Two faces cannot empty the pixel;
+# on the rare occasion that three or four overdraw it, `exchange.take_back` sets that right.
+OUTFLOW_SHARE = 0.4999 / (1 + LEAD)
 # A flood wave runs at 5/3 of the water's speed u. Gravity waves keep ahead of it on a depth of 3 u² / g.
 WAVE_MARGIN = np.float32(3 / GRAVITY)
 FLOODED_DEPTH = np.float32(0.01)
@@ -59,13 +60,18 @@ class Pace(NamedTuple):
     pull: Any  # g dt / dx
     most: Any  # the largest unit discharge for each metre of head
     wave_depth: Any  # the depth whose waves just keep to the Courant number
+    safe_speed_squared: Any  # of the water whose flood wave those waves just keep ahead of
 
 
 @inlined
 def pace_of(seconds: float, size: float, courant: float) -> Pace:
     wave_depth = (courant * size / seconds) ** 2 / GRAVITY
     return Pace(
-        single(seconds), single(GRAVITY * seconds / size), single(OUTFLOW_SHARE * size / seconds), single(wave_depth)
+        single(seconds),
+        single(GRAVITY * seconds / size),
+        single(OUTFLOW_SHARE * size / seconds),
+        single(wave_depth),
+        single(0.9 * wave_depth / WAVE_MARGIN),
     )
 
 
@@ -96,12 +102,15 @@ def face_flow(
 
 
 @inlined
-def move(pixels: Pixels, old: int, start: int, stop: int, pace: Pace) -> int:
-    """Renew the flow through the east and south faces. Returns the bits of the highest speed."""
+def move(pixels: Pixels, old: int, start: int, stop: int, pace: Pace) -> tuple[Any, Any]:
+    """Renew the flow through the east and south faces.
+
+    Returns the bits of the highest speed, and the number of pixels that are faster than is safe.
+    """
     one, width = np.uint64(1), np.uint64(pixels.width)
     ground, head, east, south = pixels.ground, pixels.head[old], pixels.east[old], pixels.south[old]
     new_east, new_south = pixels.east[1 - old], pixels.south[1 - old]
-    fastest = np.int32(0)
+    fastest, hasty = np.int32(0), np.int32(0)
     for i in range(np.uint64(start), np.uint64(stop)):
         right, below = i + one, i + width
         across = QUARTER * ((south[i] + south[right]) + (south[i - width] + south[right - width]))
@@ -112,26 +121,28 @@ def move(pixels: Pixels, old: int, start: int, stop: int, pace: Pace) -> int:
         southward, south_speed = face_flow(south[i], across, head[i], head[below], step_up, friction, pace)
         new_east[i], new_south[i] = eastward, southward
         fastest = larger(fastest, larger(bits(east_speed), bits(south_speed)))
-    return fastest
+        hasty = np.int32(hasty + (east_speed * east_speed + south_speed * south_speed > pace.safe_speed_squared))
+    return fastest, hasty
 
 
 @inlined
-def fill(pixels: Pixels, new: int, start: int, stop: int, seconds: float, size: float) -> int:
-    """Renew the depths from the new flows. Returns the bits of the largest head."""
+def fill(pixels: Pixels, new: int, start: int, stop: int, seconds: float, size: float) -> tuple[Any, bool]:
+    """Renew the depths from the new flows. Returns the bits of the largest head, and whether a pixel is overdrawn."""
     one, width = np.uint64(1), np.uint64(pixels.width)
     depth, head, east, south = pixels.depth, pixels.head[new], pixels.east[new], pixels.south[new]
     ratio = seconds / size
-    deepest = np.int32(0)
+    deepest, signs = np.int32(0), np.int64(0)
     for i in range(np.uint64(start), np.uint64(stop)):
         # Summed in float64, so that what one pixel loses is exactly what its neighbour gains.
         inflow = (np.float64(east[i - one]) - np.float64(east[i])) + (
             np.float64(south[i - width]) - np.float64(south[i])
         )
-        depth[i] += ratio * inflow
-        leading = larger(ZERO, single(depth[i] + LEAD * ratio * inflow))
+        renewed = depth[i] = depth[i] + ratio * inflow
+        signs |= np.float64(renewed).view(np.int64)
+        leading = larger(ZERO, single(renewed + LEAD * ratio * inflow))
         head[i] = leading
         deepest = larger(deepest, bits(leading))
-    return deepest
+    return deepest, signs < 0
 
 
 @inlined

@@ -47,6 +47,7 @@ class Links:
     """Flows from `origin` (an inlet, or -1 for a river) to the inlet `target`, in m³/s, one entry for each link.
 
     flow + by_origin * (rise of the origin) - by_target * (rise of the target), kept between `least` and `most`.
+    No link lifts its target above the level `ceiling`.
     """
 
     origin: np.ndarray
@@ -56,6 +57,7 @@ class Links:
     by_target: np.ndarray | float = 0.0
     least: np.ndarray | float = -np.inf
     most: np.ndarray | float = np.inf
+    ceiling: np.ndarray | float = np.inf
 
 
 def lay_out(surface: Surface, layout: Layout, datum: float) -> Pixels:
@@ -112,11 +114,12 @@ def gather_exchanges(
     )
 
 
-def link_table(links: Links, inlets: int) -> np.ndarray:
+def link_table(links: Links, inlets: int, datum: float) -> np.ndarray:
     table = np.zeros(len(links.target), LINK)
     for name in ("origin", "target", "by_origin", "by_target", "least", "most"):
         table[name] = getattr(links, name)
     table["base"], table["flow"] = links.flow, np.clip(links.flow, links.least, links.most)
+    table["ceiling"] = links.ceiling - datum
     origin, target = table["origin"], table["target"]
     if ((origin < -1) | (origin >= inlets) | (target < 0) | (target >= inlets)).any():
         raise ValueError("A link names an inlet that does not exist.")

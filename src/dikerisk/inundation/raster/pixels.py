@@ -16,7 +16,7 @@ STRIP = 16
 FILM = np.float32(1e-3)
 CLOSED, ASLEEP, WATCHED, WET = 0, 1, 2, 3
 
-ROW = np.dtype([("first", np.int64), ("end", np.int64), ("awake", np.int64)])
+ROW = np.dtype([("first", np.int64), ("end", np.int64), ("awake", np.int64), ("overdrawn", np.int64)])
 
 
 class Pixels(NamedTuple):

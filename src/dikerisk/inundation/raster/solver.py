@@ -141,7 +141,7 @@ class RasterSolver:
         The links' rises count from the inlet levels at this call.
         """
         inlets = self._exchanges.inlets
-        table = link_table(links, inlets.size)
+        table = link_table(links, inlets.size, self._datum)
         if not np.isfinite(table["base"] + table["by_origin"] + table["by_target"]).all():
             raise SimulationError(f"The flow through a breach is not a number at {self.time:.2f} h.")
         self._exchanges = self._exchanges._replace(links=table)

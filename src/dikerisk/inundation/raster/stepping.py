@@ -13,9 +13,8 @@ import numpy as np
 from dikerisk.compiled import lean_kernel
 from dikerisk.constants import GRAVITY, SECONDS_PER_HOUR
 from dikerisk.inundation.raster.atomics import atomic_add, atomic_read, atomic_swap, give_way
-from dikerisk.inundation.raster.exchange import Exchanges, drain, link_rise, overflow, pass_links, pour
+from dikerisk.inundation.raster.exchange import Exchanges, drain, link_rise, overflow, pass_links, pour, take_back
 from dikerisk.inundation.raster.flow import (
-    OUTFLOW_SHARE,
     Pace,
     fill,
     inlined,
@@ -37,19 +36,23 @@ MOST_CHATTERING_RECORDS = 50
 CALM_RATE = 0.2 / SECONDS_PER_HOUR
 CALMING = 0.98
 SHALLOWEST_DESIGN_DEPTH = 0.05
+# The share of a pixel that the fastest water crosses in a step. A disturbance needs many hasty pixels to grow on,
+# so the few around a breach may go the longer way, and a whole hillside may not.
+SHORTEST_TRAVEL, LONGEST_TRAVEL = 0.22, 0.42
+MOST_HASTY_PIXELS = 16
 # No flood is this fast (m/s), neither its water nor its waves.
 IMPOSSIBLE_SPEED = 300.0
 STEP_GROWTH = 1.1
 SPINS_BEFORE_GIVING_WAY = 2000
 
-# The board has a cache line for the team, then one for each band.
-LINE = 8
-FINISHED, DISMISSED, BANDS = 0, 1, 2
-OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, SWING, RESTLESS = range(8)
+# The board has a line of its own for the team, then one for each band.
+LINE = 16
+FINISHED, DISMISSED, BANDS, OVERDRAWN = range(4)
+OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, HASTY, SWING, RESTLESS = range(9)
 
 CLOCK = np.dtype(
     [(name, np.float64) for name in ("time", "step", "last_step", "allowed", "recorded")]
-    + [(name, np.float64) for name in ("size", "courant", "slowing", "deepest", "restless", "fastest")]
+    + [(name, np.float64) for name in ("size", "courant", "slowing", "deepest", "restless", "fastest", "travel")]
     + [(name, np.int64) for name in ("steps", "pixel_steps", "chattering", "unstable")]
 )
 
@@ -85,16 +88,20 @@ def record_all(water: Water) -> None:
 
 
 @inlined
-def _sweep_row(water: Water, number: int, pace: Pace, moving: bool, filling: bool) -> tuple[int, int]:
+def _sweep_row(water: Water, number: int, pace: Pace, moving: bool, filling: bool) -> tuple[int, int, int]:
     clock, row = water.clock[0], water.strips.rows[number]
-    old, stop, fastest, deepest = clock.steps % 2, row.first, 0, 0
+    old, stop, fastest, deepest, hasty = clock.steps % 2, row.first, 0, 0, 0
     while stop < row.end:
         start, stop = next_run(water.strips.state, stop, row.end)
         if moving:
-            fastest = max(fastest, move(water.pixels, old, start * STRIP, stop * STRIP, pace))
+            speed, count = move(water.pixels, old, start * STRIP, stop * STRIP, pace)
+            fastest, hasty = max(fastest, speed), hasty + count
         if filling:
-            deepest = max(deepest, fill(water.pixels, 1 - old, start * STRIP, stop * STRIP, clock.step, clock.size))
-    return fastest, deepest
+            depth, overdrawn = fill(water.pixels, 1 - old, start * STRIP, stop * STRIP, clock.step, clock.size)
+            deepest = max(deepest, depth)
+            if overdrawn:
+                row.overdrawn = water.board[OVERDRAWN] = 1
+    return fastest, deepest, hasty
 
 
 @lean_kernel
@@ -104,19 +111,19 @@ def _sweep_band(water: Water, band: int) -> None:
     first, end = board[line + FIRST_ROW], board[line + END_ROW]
     recording = clock.steps % STEPS_PER_RECORD == 0
     pace = pace_of(clock.step, clock.size, clock.courant)
-    fastest, deepest, swing, restless = 0, 0, 0, 0
+    fastest, deepest, hasty, swing, restless = 0, 0, 0, 0, 0
     for row in range(first, end):
         if water.strips.rows[row].awake:
             if recording:
                 found = _record_row(water, row)
                 swing, restless = max(swing, found[0]), max(restless, found[1])
-            speed, depth = _sweep_row(water, row, pace, np.bool_(True), band == 0 or row > first)
-            fastest, deepest = max(fastest, speed), max(deepest, depth)
+            speed, depth, count = _sweep_row(water, row, pace, np.bool_(True), band == 0 or row > first)
+            fastest, deepest, hasty = max(fastest, speed), max(deepest, depth), hasty + count
     for seam in range(max(band, 1), min(band + 2, board[BANDS])):
         if atomic_add(board, (seam + 1) * LINE + SEAM, 1):
             row = board[(seam + 1) * LINE + FIRST_ROW]
             deepest = max(deepest, _sweep_row(water, row, pace, np.bool_(False), np.bool_(True))[1])
-    board[line + FASTEST], board[line + DEEPEST] = fastest, deepest
+    board[line + FASTEST], board[line + DEEPEST], board[line + HASTY] = fastest, deepest, hasty
     board[line + SWING], board[line + RESTLESS] = swing, restless
 
 
@@ -173,6 +180,12 @@ def _highest(board: np.ndarray, entry: int) -> float:
 @lean_kernel
 def _collect_bands(clock: Any, board: np.ndarray) -> None:
     clock.fastest, clock.deepest = _highest(board, np.int64(FASTEST)), _highest(board, np.int64(DEEPEST))
+    hasty = 0
+    for band in range(board[BANDS]):
+        hasty += board[(band + 1) * LINE + HASTY]
+    clock.travel = min(
+        max(clock.travel * (0.97 if hasty > MOST_HASTY_PIXELS else 1.003), SHORTEST_TRAVEL), LONGEST_TRAVEL
+    )
     if clock.steps % STEPS_PER_RECORD == 0:
         clock.recorded = clock.time
         clock.restless = max(_highest(board, np.int64(RESTLESS)), CALMING * clock.restless)
@@ -189,8 +202,8 @@ def _choose_step(water: Water, exchanges: Exchanges, until: float) -> None:
     reach = clock.courant * clock.size
     depth = max(clock.deepest / clock.slowing**2, min(clock.restless, clock.deepest), SHALLOWEST_DESIGN_DEPTH)
     step = min(reach / math.sqrt(GRAVITY * depth), STEP_GROWTH * clock.allowed)
-    if clock.fastest * step > OUTFLOW_SHARE * clock.size:
-        step = OUTFLOW_SHARE * clock.size / clock.fastest
+    if clock.fastest * step > clock.travel * clock.size:
+        step = clock.travel * clock.size / clock.fastest
     coming = max(
         pour(water.pixels, exchanges, clock.steps % 2, clock.time, step, np.bool_(True)), link_rise(exchanges, step)
     )
@@ -214,6 +227,8 @@ def lead(water: Water, exchanges: Exchanges, until: float, workers: int, most_st
         work(water, np.int64(0))
         _collect_bands(clock, water.board)
         new = 1 - clock.steps % 2
+        if atomic_swap(water.board, OVERDRAWN, 0):
+            take_back(pixels, water.strips.rows, new)
         drain(pixels, exchanges, new, clock.step)
         clock.deepest = max(
             clock.deepest,
