@@ -71,10 +71,10 @@ def test_climates_levels_and_strengths(sections):
 
 @pytest.mark.parametrize("method", ["importance", "crude", "integration", "directional", "form"])
 def test_erosion_adds_up_by_every_method(method):
-    """The value is from 400,000 stratified draws and 800 time steps; the crest overflows at 0.008633."""
+    """The value is by Gauss-Hermite quadrature with 4000 time steps; the crest overflows at 0.008633."""
     grass = made.mechanisms("grass_erosion_good", **GRASS)
     found = assess(mechanisms=grass, fragility={"method": method})["breaches"].iloc[0]
-    assert found["probability"] == pytest.approx(0.00571518, abs=4 * found["probability_se"] + 3e-5)
+    assert found["probability"] == pytest.approx(0.0056838, abs=4 * found["probability_se"] + 1e-5)
     assert found["probability_se"] < 0.02 * found["probability"]
 
 

@@ -129,6 +129,7 @@ def test_every_family_has_the_moments_it_was_given(family):
         stats.uniform(2, 3),
         stats.expon(2, 3),
         stats.t(4),
+        stats.weibull_min(1.7, 1, 2),
         stats.lognorm(0.4, 1, 2),
     ],
 )

@@ -97,8 +97,8 @@ class _Assessment:
                 weakest[at], any_segment[at] = np.maximum(weakest[at], found), either(any_segment[at], found)
         name, reach = places["section"].iloc[0], int(places["reach"].iloc[0])
         ring = None if pd.isna(self.ring_of.get(name)) else self.ring_of[name]
-        for variant, *found in zip(self.variants, weakest, any_segment, strict=True):
-            combined = variant.combiner.add(found[0], found[1], reach, ring if variant is self.main else None)
+        for variant, low, high in zip(self.variants, weakest, any_segment, strict=True):
+            combined = variant.combiner.add(low, high, reach, ring if variant is self.main else None)
             variant.sections[name] = variant.figures(combined)
 
     def _add_location(self, place: Row, strengths: list[Strength]) -> list[np.ndarray]:

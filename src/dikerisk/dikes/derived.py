@@ -55,7 +55,7 @@ class DerivedStrength(Strength):
     def uses_waves(self) -> bool:
         return "wave_share" in self.variables
 
-    @property
+    @cached_property
     def random_parameters(self) -> list[str]:
         return [name for name, variable in self.variables.items() if variable.is_random]
 
@@ -65,7 +65,7 @@ class DerivedStrength(Strength):
         for name, column in zip(self.random_parameters, turned(normals, self.direction).T, strict=False):
             parameter = self.model.parameter(name)
             drawn = self.variables[name].at(column)
-            values[name] = np.clip(drawn, parameter.low, parameter.high) if parameter else drawn
+            values[name] = drawn.clip(parameter.low, parameter.high) if parameter else drawn
         return values
 
     def levels(self, normals: np.ndarray, wave_height: np.ndarray | None = None) -> np.ndarray:

@@ -29,19 +29,20 @@ class Floods:
         return _continued(self.levels.max(axis=1))
 
     def sustained(self, hours: float) -> np.ndarray:
-        """For each of `peaks`, the highest level that the water stays above for so long without a break."""
-        from scipy.ndimage import minimum_filter1d
+        """For each of `peaks`, the level that the water stands above for so many hours in all."""
+        times = (np.arange(self.levels.shape[1]) + 0.5) * self.spacing
+        return _continued(np.array([np.interp(hours, times, row) for row in self._falling]))
 
-        steps, part = divmod(min(hours / self.spacing, 2.0 * self.levels.shape[1]), 1)
-        short, long = (minimum_filter1d(self.levels, int(steps) + n, mode="nearest").max(axis=1) for n in (1, 2))
-        return _continued(short + part * (long - short))
+    @cached_property
+    def _falling(self) -> np.ndarray:
+        return np.sort(self.levels)[:, ::-1]
 
     @cached_property
     def _durations(self) -> tuple[np.ndarray, np.ndarray]:
         """Each flood as steps of falling level, finest at the top, and the seconds that each step lasts."""
         count = self.levels.shape[1]
         edges = np.unique(np.ceil(count * np.linspace(0, 1, _STEPS + 1) ** 2).astype(int))
-        means = np.add.reduceat(np.sort(self.levels)[:, ::-1], edges[:-1], axis=1) / np.diff(edges)
+        means = np.add.reduceat(self._falling, edges[:-1], axis=1) / np.diff(edges)
         return _continued(means), np.diff(edges) * self.spacing * SECONDS_PER_HOUR
 
     def eroding_peaks(self, strength: Strength, normals: np.ndarray) -> np.ndarray:

@@ -25,11 +25,14 @@ def weakest_direction(levels: Levels, size: int) -> np.ndarray:
 
     The search closes in by trial points as well as by the gradient, since piping has kinks where gradients mislead.
     """
+    if size == 1:
+        below, above = levels(np.array([[-3.0], [3.0]]))
+        return np.array([1.0 if above < below else -1.0])
     scatter = even_normals(64, size)
     axes = np.vstack([-np.eye(size), np.eye(size)])
     trials = np.vstack([axes, scatter])
     radius = next((one for one in (3.0, 5.0) if np.isfinite(levels(one * _unit(trials))).any()), 8.0)
-    for spread in 0.5 ** np.arange(1, 7 if size > 1 else 2):
+    for spread in 0.5 ** np.arange(1, 7):
         trials = _unit(trials)
         best = trials[np.argmin(levels(radius * trials))]
         around = levels(radius * best + 0.01 * axes)
@@ -57,7 +60,7 @@ def as_curve(heights: np.ndarray, probabilities: np.ndarray) -> IndexedStrength:
 
 
 def _on_lines(levels: Levels, across: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    across, step = (across, 0.5) if across.shape[1] else (across[:1], 0.01)
+    across, step = (across, 0.5) if across.shape[1] else (across[:1], 0.02)
     # Staggered, so that the lines do not all round a jump to "never fails" in the same way.
     along = np.arange(-9, 9.001, step) + step * ((np.arange(len(across)) + 0.5) / len(across) - 0.5)[:, None]
     points = np.column_stack([along.ravel(), np.repeat(across, along.shape[1], axis=0)])

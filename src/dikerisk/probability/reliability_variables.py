@@ -14,7 +14,12 @@ from dikerisk.problems import InputError
 
 
 def _exponential(normals: np.ndarray) -> np.ndarray:
-    return -special.log_ndtr(-normals)
+    """-ln(1 - Phi). The plain formula takes half the time, but loses digits in the lower tail."""
+    with np.errstate(divide="ignore"):
+        found = -np.log(special.ndtr(-normals))
+    far = (normals < -3) | (normals > 30)
+    found[far] = -special.log_ndtr(-normals[far])
+    return found
 
 
 def _gamma(normals: np.ndarray, shape: float) -> np.ndarray:
@@ -34,7 +39,14 @@ _STANDARD: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
 }
 DISTRIBUTIONS = tuple(_STANDARD)
 POSITIVE_DISTRIBUTIONS = ("lognormal", "weibull", "gamma")
-_SCIPY_NAMES = {"norm": "normal", "gumbel_r": "gumbel", "uniform": "uniform", "expon": "exponential"}
+_SCIPY_NAMES = {
+    "norm": "normal",
+    "lognorm": "lognormal",
+    "weibull_min": "weibull",
+    "gumbel_r": "gumbel",
+    "uniform": "uniform",
+    "expon": "exponential",
+}
 
 
 @dataclass(frozen=True)
@@ -79,7 +91,8 @@ class Variable:
             raise InputError(f"The distribution of '{name}' is not valid. Give it single numbers and a scale above 0.")
         family = _SCIPY_NAMES.get(getattr(getattr(given, "dist", None), "name", ""))
         if family:
-            return cls.of_moments(float(given.mean()), float(given.std()), family)
+            start = float(given.support()[0]) if family in POSITIVE_DISTRIBUTIONS else 0.0
+            return cls.of_moments(float(given.mean()) - start, float(given.std()), family).moved(start)
         return cls(float(given.mean()), "other", scale=1.0, other=given)
 
     @property

@@ -99,6 +99,8 @@ class _Location:
         names = [(one.mechanism, one.side) for one in found]
         for name in {name for name, side in names if names.count((name, side)) > 1}:
             self._refuse(f"'{name}' is given in more than one table, and would count twice. Keep one.")
+        if all(name in _LENGTHS for name, side in names if side == "river"):
+            self._notice("It fails only by piping or sliding. Add a mechanism if water over its crest can break it.")
         found += self._land_side(found)
         return self._at_design_level([self._lengthened(one) for one in found])
 

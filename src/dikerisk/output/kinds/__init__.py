@@ -2,11 +2,12 @@
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output.content import Kind
-from dikerisk.output.kinds import check, flood, general, priority, risk
+from dikerisk.output.kinds import check, flood, fragility, general, priority, risk
 
 KINDS: dict[str, Kind] = {
     "check": check.KIND,
     "flood": flood.KIND,
+    "fragility": fragility.KIND,
     "priority": priority.KIND,
     "risk": risk.KIND,
 }
