@@ -201,6 +201,7 @@ def test_a_barrier_passes_the_weir_flow_free_or_drowned(tail):
     ground = np.where(np.arange(12) > 5, -2.0, 0.0) * np.ones(shape)
     solver = run(Surface(ground, 50.0, 0.05, east=east, east_width=0.5, weir_coefficient=0.9), 12.0, sources=sources)
     high, low = solver.depth[1, 5] - 1, solver.depth[1, 6] - 3
+    low += 0.05**2 * 0.4**2 * 50 / solver.depth[1, 5] ** (10 / 3)  # what the ground's friction takes
     unit = FREE_WEIR * high**1.5 if low < 2 / 3 * high else low * np.sqrt(2 * 9.81 * (high - low))
     assert 0.9 * 75 * unit == pytest.approx(60.0, rel=0.005)
     before = solver.overflows()[2].sum()

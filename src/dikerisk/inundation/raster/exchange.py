@@ -1,13 +1,15 @@
 """Water that enters, leaves or jumps a barrier. These few pixels are handled one by one, after each step's flow."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dikerisk.compiled import lean_kernel
-from dikerisk.inundation.raster.flow import LEAD, inverse_cube_root
+from dikerisk.inundation.raster.flow import LEAD, inverse_cube_root, single
 from dikerisk.inundation.raster.pixels import FILM, STRIP, Pixels
 from dikerisk.inundation.weir import weir_flow
+from dikerisk.records import record
 
 RIVER = -1
 LINK_SWEEPS = 4
@@ -15,22 +17,13 @@ LEAST_HEAD_LOSS = 1e-5
 SUDDEN_RISE = 0.05
 ROUNDING = 1e-13
 
-_INDEX, _REAL = np.int64, np.float64
-WEIR = np.dtype([("a", _INDEX), ("b", _INDEX), ("sill", _REAL), ("width", _REAL), ("volume", _REAL)])
-OUTFALL = np.dtype([("pixel", _INDEX), ("conveyance", _REAL), ("volume", _REAL)])
+# `resistance` is the loss of head to the ground's friction at a discharge and a depth of one.
+WEIR = record(numbers="sill width resistance volume", integers="a b")
+OUTFALL = record(numbers="conveyance volume", integers="pixel")
 # `first` and `end` span a part of `members`; `first_row` and `end_row` a part of `series`.
-SOURCE = np.dtype(
-    [(name, _INDEX) for name in ("first", "end", "first_row", "end_row", "holds_level")]
-    + [("added", _REAL), ("removed", _REAL), ("last_rise", _REAL)]
-)
-INLET = np.dtype(
-    [(name, _INDEX) for name in ("first", "end", "lowest", "wet")]
-    + [(name, _REAL) for name in ("level", "reference", "stored", "net")]
-)
-LINK = np.dtype(
-    [("origin", _INDEX), ("target", _INDEX)]
-    + [(name, _REAL) for name in ("base", "by_origin", "by_target", "least", "most", "ceiling", "flow", "volume")]
-)
+SOURCE = record(numbers="added removed last_rise", integers="first end first_row end_row", flags="holds_level")
+INLET = record(numbers="level reference stored net", integers="first end lowest wet")
+LINK = record(numbers="base by_origin by_target least most ceiling flow volume", integers="origin target")
 
 
 class Exchanges(NamedTuple):
@@ -101,7 +94,11 @@ def overflow(pixels: Pixels, exchanges: Exchanges, new: int, seconds: float) -> 
         if high <= weir.sill + FILM:
             continue
         loss = max(abs(level_a - level_b), LEAST_HEAD_LOSS)
-        share = weir_flow(high, high - loss, weir.sill, weir.width, exchanges.weir_coefficient) / loss * seconds / area
+        flow = weir_flow(high, high - loss, weir.sill, weir.width, exchanges.weir_coefficient)
+        # The ground between the two pixels' centres is as rough as anywhere, which counts under a low ridge.
+        over_ground = high - max(ground[a], ground[b])
+        friction_loss = weir.resistance * flow**2 * inverse_cube_root(single(over_ground)) / over_ground**3
+        share = flow / math.sqrt(loss * (loss + friction_loss)) * seconds / area
         level_a, level_b = ground[a] + depth[a], ground[b] + depth[b]
         change = share / (1 + 2 * share) * (level_a - level_b)
         change = max(min(change, max(level_a - weir.sill, 0.0)), -max(level_b - weir.sill, 0.0))

@@ -164,6 +164,10 @@ def _weirs(surface: Surface, layout: Layout, pixels: Pixels, datum: float) -> np
         ground = np.maximum(pixels.ground[table["a"]], pixels.ground[table["b"]])
         table["sill"] = np.maximum(crest[row, column].astype(float) - datum, ground)
         table["width"] = np.broadcast_to(width, crest.shape)[row, column] * surface.size
+        roughness = np.broadcast_to(surface.roughness, crest.shape)
+        table["resistance"] = (
+            (roughness[here][row, column] ** 2 + roughness[there][row, column] ** 2) / 2 / surface.size
+        )
         tables.append(table)
     return np.concatenate(tables)
 

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dikerisk.compiled import lean_kernel
+from dikerisk.records import record
 
 STRIP = 16
 # Water shallower than this (m) does not flow.
 FILM = np.float32(1e-3)
 CLOSED, ASLEEP, WATCHED, WET = 0, 1, 2, 3
 
-ROW = np.dtype([("first", np.int64), ("end", np.int64), ("awake", np.int64), ("overdrawn", np.int64)])
+ROW = record(integers="first end awake overdrawn")
 
 
 class Pixels(NamedTuple):

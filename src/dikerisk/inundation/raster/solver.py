@@ -95,7 +95,9 @@ class RasterSolver:
         self._initial = self._from_rivers = self._to_rivers = 0.0
         if not is_ready(stepping.lead):
             progress.say("Compiling the raster solver. This happens once.")
-        watch_pixels(self._water.strips, self._exchanges.members, layout.width)
+        for source in self._exchanges.sources:
+            self._watch(source)
+        self._is_watched = np.zeros(len(inlets), bool)
         if depth is not None:
             self._fill(np.where(is_open, depth, 0.0))
         # Compile now, before any helper waits for it.
@@ -121,6 +123,15 @@ class RasterSolver:
         view = self._layout.raster(self._water.pixels.depth)
         view.flags.writeable = False
         return view
+
+    @property
+    def has_water(self) -> bool:
+        watched, awake = self._water.strips.counts
+        return bool(awake > watched or self._clock["deepest"] > 0)
+
+    def source_volumes(self) -> np.ndarray:
+        """The net volume that each source has brought."""
+        return self._exchanges.sources["added"] - self._exchanges.sources["removed"]
 
     def inlet_levels(self) -> np.ndarray:
         """The mean level over each inlet's wet pixels, or its lowest ground where it is dry."""
@@ -148,6 +159,10 @@ class RasterSolver:
         if table.size:
             survey_all(self._water.pixels, self._exchanges)
             inlets["reference"] = inlets["level"]
+            used = np.r_[table["target"], table["origin"][table["origin"] != RIVER]]
+            for number in used[~self._is_watched[used]]:
+                self._watch(inlets[number])
+            self._is_watched[used] = True
         seconds = float(until - self._start) * SECONDS_PER_HOUR
         while self._clock["time"] < seconds:
             before = self.time
@@ -184,6 +199,10 @@ class RasterSolver:
         return Maps(
             deepest.copy(), self.depth.astype(np.float32), np.sqrt(speed_squared), rise_rate, arrived, duration / hour
         )
+
+    def _watch(self, group: np.void) -> None:
+        """Wake the pixels of a source or an inlet."""
+        watch_pixels(self._water.strips, self._exchanges.members[group["first"] : group["end"]], self._layout.width)
 
     def _stored(self) -> float:
         return float(self._water.pixels.depth.sum()) * self._exchanges.size**2

@@ -24,6 +24,7 @@ from dikerisk.inundation.raster.flow import (
     record_motion,
 )
 from dikerisk.inundation.raster.pixels import STRIP, Pixels, Records, Strips, next_run, wake
+from dikerisk.records import record
 
 BANDS_PER_WORKER = 4
 LEAST_STRIPS_PER_WORKER = 150
@@ -50,10 +51,9 @@ LINE = 16
 FINISHED, DISMISSED, BANDS, OVERDRAWN = range(4)
 OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, HASTY, SWING, RESTLESS = range(9)
 
-CLOCK = np.dtype(
-    [(name, np.float64) for name in ("time", "step", "last_step", "allowed", "recorded")]
-    + [(name, np.float64) for name in ("size", "courant", "slowing", "deepest", "restless", "fastest", "travel")]
-    + [(name, np.int64) for name in ("steps", "pixel_steps", "chattering", "unstable")]
+CLOCK = record(
+    numbers="time step last_step allowed recorded size courant slowing deepest restless fastest travel",
+    integers="steps pixel_steps chattering unstable",
 )
 
 
