@@ -1,1 +1,50 @@
-"""Flood risk of diked river systems, from plain GIS files."""
+"""Flood risk of diked river systems, from plain GIS files.
+
+The names in `__all__` are the public API, and keep working in later releases. All else is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dikerisk.api.analyses import check, flood, run
+    from dikerisk.api.examples import example_path, init
+    from dikerisk.api.results import Result, read_result
+    from dikerisk.problems import InputError, SimulationError
+    from dikerisk.study.study import Study, read_study
+
+__all__ = [
+    "InputError",
+    "Result",
+    "SimulationError",
+    "Study",
+    "check",
+    "example_path",
+    "flood",
+    "init",
+    "read_result",
+    "read_study",
+    "run",
+]
+
+# Imported on first use, as the scientific libraries take seconds to load.
+_HOMES = {
+    "api.analyses": ("check", "flood", "run"),
+    "api.examples": ("example_path", "init"),
+    "api.results": ("Result", "read_result"),
+    "problems": ("InputError", "SimulationError"),
+    "study.study": ("Study", "read_study"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("dikerisk")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"dikerisk.{home}"), name)
+    raise AttributeError(f"module 'dikerisk' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -44,3 +44,17 @@ class Grid:
         """The x and y of the centres of pixels, given by flat index."""
         row, column = np.divmod(pixels, self.columns)
         return self.west + (column + 0.5) * self.size, self.north - (row + 0.5) * self.size
+
+    def pixels_in(self, polygon: Any) -> np.ndarray:
+        """The flat indices of the pixels whose centres lie in a polygon."""
+        import shapely
+
+        west, south, east, north = polygon.bounds
+        rows = np.arange(
+            *np.clip([(self.north - north) // self.size, (self.north - south) // self.size + 1], 0, self.rows)
+        )
+        columns = np.arange(
+            *np.clip([(west - self.west) // self.size, (east - self.west) // self.size + 1], 0, self.columns)
+        )
+        pixels = (rows[:, None] * self.columns + columns).astype(np.int64).ravel()
+        return pixels[shapely.contains_xy(polygon, *self.centres(pixels))]

@@ -43,11 +43,10 @@ def slope_surface(
 
 
 @lean_kernel
-def trace_origin(mesh: Mesh, water: Water, origins: np.ndarray, origin: int) -> None:
-    """Leaves in `water.rises` the share of each cell's flood that came in through one origin.
+def trace_origin(mesh: Mesh, water: Water, origin: int) -> None:
+    """Leaves in `water.rises` the share of each cell's flood that came in through the flow `origin`.
 
-    A cell's water is a mixture of what flowed in while it rose to new heights. `origins` names the origin of each
-    flow that comes from outside the land.
+    A cell's water is a mixture of what flowed in while it rose to new heights.
     """
     counts, diagonal, shares = water.counts[0], water.diagonal, water.rises
     cells = water.cells[: counts.cells]
@@ -62,6 +61,6 @@ def trace_origin(mesh: Mesh, water: Water, origins: np.ndarray, origin: int) -> 
             diagonal[flow.a] += flow.fed_a
             water.slots[flow.slot, LOWER if flow.a < flow.b else UPPER] -= flow.fed_b
             water.slots[flow.slot, UPPER if flow.a < flow.b else LOWER] -= flow.fed_a
-        elif origins[number] == origin:
+        elif np.int64(number) == origin:
             shares[flow.b] += flow.fed_b
     solve(mesh.pattern, cells, diagonal, water.slots, shares)

@@ -26,14 +26,10 @@ _AFTER_BREACH_SHARE = 1 / 16
 
 
 class Polder(NamedTuple):
-    """The land as the engine sees it. `is_open` tells for each face whether water may cross it at all.
-
-    `origins` has, for each flow from outside the land, what its damage is attributed to.
-    """
+    """The land as the engine sees it. `is_open` tells for each face whether water may cross it at all."""
 
     mesh: Mesh
     is_open: np.ndarray
-    origins: np.ndarray
     longest_step: float
 
 

@@ -64,7 +64,7 @@ def load_event(defences: Defences, event: Event, draws: Draws, row: int) -> floa
         if passage.is_open:
             first = min(first, _time_of_passing(defences, rivers, link.node, max(link.sill, link.ground)))
         else:
-            passage.widest = draws.widest[row, link.owner]
+            passage.widest = draws.widest[row % len(draws.widest), link.owner]
     for number, mode in enumerate(defences.modes):
         link = defences.links[mode.link]
         can_fail = allowed.breaches and (allowed.land_side or not mode.from_land or link.node < 0)

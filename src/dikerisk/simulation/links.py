@@ -12,10 +12,10 @@ from dikerisk.rivers.routing import EVERYTHING, NOTHING, ONLY_RISES
 
 # A link joins its far side (the river at `node`, or land where that is -1) to the land. Breach locations come
 # first, then pieces of crest, which are always open over their `length`, then pieces of compartment dikes.
-# Links with one `owner` fail once between them. `origin` is what the damage by its water is attributed to.
+# Links with one `owner` fail once between them.
 LINK = record(
     numbers="sill ground far_ground length",
-    integers="node owner origin returns_to",
+    integers="node owner returns_to",
     flags="planned between_rings",
 )
 # One way in which a link fails, by the strength in `column` of the event's draws.
@@ -65,7 +65,7 @@ class Defences(NamedTuple):
 class Draws(NamedTuple):
     """The random side of events, a row each: loads, strengths, erosion parameters, and the widest breach per owner.
 
-    `evacuated` is the share of the people who leave if there is time, and `damage_factor` multiplies the damage.
+    `widest` has one row if it is not random. `evacuated` is the share of the people who leave if there is time, and `damage_factor` multiplies the damage.
     """
 
     forcing: np.ndarray

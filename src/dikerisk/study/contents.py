@@ -44,6 +44,9 @@ class Contents:
     climates: dict[str, tuple["Load", ...]] = field(default_factory=dict)
     series: dict[tuple[str, int], pd.DataFrame] = field(default_factory=dict)
     limit_states: tuple[Any, ...] = ()
+    # What measures add: openings with the fields of breaches, and the ids of zones that are reservoirs even on terrain.
+    planned: tuple["GeoDataFrame", ...] = ()
+    pools: tuple[str, ...] = ()
     notices: list[Problem] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)
     files: tuple[Path, ...] = ()

@@ -12,9 +12,9 @@ from shapely.ops import substring
 from dikerisk import limits
 from dikerisk.problems import Problems, listing
 from dikerisk.study.catalogue import LAYERS
+from dikerisk.study.contents import IMPLICIT_ZONE, SEA
 from dikerisk.study.study import Study
 
-SEA = "sea"
 RIVER_DISTANCE = 5000.0
 LAND_DISTANCE = 1000.0
 # Along a longer piece of crest, the river's level would differ too much to be taken at one place.
@@ -35,7 +35,7 @@ def zones_of(study: Study) -> gpd.GeoDataFrame:
     if "zones" in study.layers:
         return study.layers["zones"]
     outlines = [shapely.box(*study.grid.bounds)] if study.grid else []
-    names = ["land"] * len(outlines)
+    names = [IMPLICIT_ZONE] * len(outlines)
     fields = {"id": names, "ring": names, "floor": np.nan, "population": np.nan}
     return gpd.GeoDataFrame(pd.DataFrame(fields, index=range(len(names))), geometry=outlines, crs=study.crs)
 

@@ -1,0 +1,94 @@
+"""The analyses. Options that are left out take the study's own settings."""
+
+import os
+from typing import Any, Literal
+
+from dikerisk import progress as bars
+from dikerisk.analysis.check import check_findings, refusal_findings
+from dikerisk.analysis.flood import flood_findings
+from dikerisk.analysis.risk import risk_findings
+from dikerisk.analysis.sample import draw_sample
+from dikerisk.api.results import Result
+from dikerisk.problems import InputError, suggestion
+from dikerisk.simulation.cell_flood import cell_flood
+from dikerisk.simulation.flood import event_plan, scenario_named, scenario_plan
+from dikerisk.simulation.model import build_model
+from dikerisk.simulation.workers import local_workers
+from dikerisk.study.settings.simulation import Engine, Interaction
+from dikerisk.study.study import Study, read_study
+
+StudyOrPath = Study | str | os.PathLike[str]
+
+
+def _as_study(study: StudyOrPath, **options: Any) -> Study:
+    return (study if isinstance(study, Study) else read_study(study)).with_options(**options)
+
+
+def check(study: StudyOrPath) -> Result:
+    """How the study is understood: the network, what each location is tied to, and the storage cells.
+
+    The table `problems` lists every notice, and every error that keeps the study from running.
+    """
+    return checked(study)[0]
+
+
+def checked(study: StudyOrPath) -> tuple[Result, InputError | None]:
+    """The result of `check`, and the refusal that any other analysis would raise."""
+    try:
+        study = _as_study(study)
+    except InputError as error:
+        return Result(refusal_findings(error, str(study))), error
+    findings, refusal = check_findings(study)
+    return Result(findings, study.files), refusal
+
+
+def run(
+    study: StudyOrPath,
+    *,
+    events: int | None = None,
+    seed: int | None = None,
+    engine: Engine | None = None,
+    interaction: Interaction | None = None,
+    target_error: float | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """The Monte Carlo risk analysis.
+
+    With `target_error` it goes on until the expected damage has that relative standard error.
+    """
+    study = _as_study(
+        study, events=events, seed=seed, engine=engine, interaction=interaction, target_error=target_error
+    )
+    with bars.shown(progress):
+        pool, model = local_workers(workers), build_model(study)
+        return Result(risk_findings(model, draw_sample(model, pool)), study.files)
+
+
+def flood(
+    study: StudyOrPath,
+    scenario: str | None = None,
+    *,
+    event: int | None = None,
+    solver: Literal["cells", "raster"] = "cells",
+    seed: int | None = None,
+    interaction: Interaction | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """One flood: a scenario of the study, or the Monte Carlo `event` with this number."""
+    if solver not in ("cells", "raster"):
+        raise InputError(f"there is no solver '{solver}'. {suggestion(solver, ['cells', 'raster'])}")
+    if event is not None and (scenario is not None or event < 0):
+        raise InputError("give either a scenario, or the number of an event, from 0 up.")
+    study = _as_study(study, seed=seed, interaction=interaction, engine="dynamic")
+    with bars.shown(progress):
+        cores, model = local_workers(workers).count, build_model(study)
+        plan = scenario_plan(model, scenario_named(model, scenario)) if event is None else event_plan(model, event)
+        if solver == "raster":
+            from dikerisk.simulation.raster_flood import raster_flood
+
+            flooded = raster_flood(model, plan, workers=cores)
+        else:
+            flooded = cell_flood(model, plan)
+        return Result(flood_findings(model, plan, flooded), study.files)

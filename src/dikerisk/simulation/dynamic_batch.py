@@ -1,0 +1,126 @@
+"""A batch of Monte Carlo events through the dynamic engine."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dikerisk.compiled import lean_kernel
+from dikerisk.consequences.exposure import BY_VOLUME, Exposure
+from dikerisk.inundation.cells import Mesh
+from dikerisk.inundation.surface import trace_origin
+from dikerisk.simulation import dynamic, exchange
+from dikerisk.simulation.dynamic import SOURCE, Flooding, Polder
+from dikerisk.simulation.ledger import (
+    HELD,
+    HIGHEST,
+    HIGHEST_UNDISTURBED,
+    LARGEST,
+    LARGEST_UNDISTURBED,
+    Ledger,
+    assess,
+    attribute,
+    has_room,
+    note_use,
+)
+from dikerisk.simulation.links import Defences, Draws
+
+
+@dataclass(frozen=True)
+class DynamicEngine:
+    """`ports` has a flow for each link. Events last from `span[0]` to `span[1]`."""
+
+    polder: Polder
+    ports: np.ndarray
+    span: tuple[float, float]
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.polder.mesh
+
+    @property
+    def kernel(self) -> object:
+        return _simulate
+
+    def simulate(self, defences: Defences, exposure: Exposure, draws: Draws, ledger: Ledger, first: int) -> int:
+        """Fills the ledger from the event `first` on. Returns the first event for which it had no room."""
+        state = dynamic.blank_flooding(defences, self.polder, self.ports, np.zeros(0, SOURCE))
+        return _simulate(defences, self.polder, exposure, draws, state, ledger, first, self.span)
+
+
+@lean_kernel
+def _simulate(
+    defences: Defences,
+    polder: Polder,
+    exposure: Exposure,
+    draws: Draws,
+    state: Flooding,
+    ledger: Ledger,
+    first: int,
+    span: tuple[float, float],
+) -> int:
+    by_volume = False
+    for curve in exposure.zone_curves:
+        by_volume |= curve.kind == BY_VOLUME
+    for row in range(first, len(draws.forcing)):
+        if not has_room(ledger, len(defences.links)):
+            return row
+        time = max(exchange.load_event(defences, state.event, draws, row), span[0])
+        _note_extremes(state, ledger, row, HIGHEST_UNDISTURBED, LARGEST_UNDISTURBED)
+        if time < span[1]:
+            dynamic.begin(defences, polder, state, time)
+            for zone in ledger.zones:
+                zone.volume = 0.0 if by_volume else np.inf
+            while time < span[1] - 1e-9:
+                time = dynamic.advance(defences, polder, state, span[1])
+                if by_volume:
+                    _note_volumes(polder.mesh, state, ledger)
+            ledger.balance[row] = dynamic.balance_error(defences, polder, state)
+            _book(defences, polder, exposure, draws, state, ledger, row)
+        _note_extremes(state, ledger, row, HIGHEST, LARGEST)
+    return len(draws.forcing)
+
+
+@lean_kernel
+def _note_extremes(state: Flooding, ledger: Ledger, row: int, level: int, discharge: int) -> None:
+    for place in range(len(ledger.watched) if row < len(ledger.extremes) else 0):
+        node = state.event.rivers.nodes[ledger.watched[place]]
+        ledger.extremes[row, place, level], ledger.extremes[row, place, discharge] = node.highest, node.largest
+
+
+@lean_kernel
+def _note_volumes(mesh: Mesh, state: Flooding, ledger: Ledger) -> None:
+    for zone in ledger.zones:
+        zone.stored = 0.0
+    for cell in state.water.cells[: state.water.counts[0].cells]:
+        ledger.zones[mesh.cells[cell].zone].stored += state.water.pools[cell].volume
+    for zone in ledger.zones:
+        zone.volume = max(zone.volume, zone.stored)
+
+
+@lean_kernel
+def _book(
+    defences: Defences, polder: Polder, exposure: Exposure, draws: Draws, state: Flooding, ledger: Ledger, row: int
+) -> None:
+    mesh, water = polder.mesh, state.water
+    wet = water.cells[: water.counts[0].cells]
+    opened, warning = exchange.first_opening(defences, state.event, exposure.warning)
+    if math.isnan(opened):
+        opened = np.inf
+        for cell in wet:
+            opened = min(opened, water.pools[cell].arrival) if water.pools[cell].reached else opened
+    for cell in wet:
+        pool, flooded = water.pools[cell], ledger.cells[cell]
+        ledger.levels[cell], ledger.volumes[cell] = pool.highest, pool.largest
+        flooded.rise_rate, flooded.velocity = pool.rise_rate, pool.velocity
+        flooded.delay = max(pool.arrival - opened, 0.0)
+    assess(mesh, polder.is_open, exposure, ledger, wet, row, (draws.evacuated[row], warning), draws.damage_factor[row])
+    for link, passage in enumerate(state.event.passages):
+        if passage.was_used:
+            note_use(ledger, row, link, passage.cause if passage.is_spent and passage.is_open else HELD)
+        port = len(mesh.faces) + link
+        if water.flows[port].a < 0 and water.flows[port].fed_b > 0.0:
+            trace_origin(mesh, water, port)
+            attribute(mesh, ledger, wet, water.rises, row, link)
+    for cell in wet:
+        ledger.volumes[cell] = 0.0

@@ -1,0 +1,226 @@
+"""One flood in full detail: what to simulate, what comes of it, and how the storage cells do it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from dikerisk.dikes.strength import mean_level
+from dikerisk.problems import InputError, Problems, suggestion
+from dikerisk.rivers.hydrographs import FORCING, longest_step, span_of
+from dikerisk.simulation import exchange
+from dikerisk.simulation.exchange import Event
+from dikerisk.simulation.links import Draws
+from dikerisk.simulation.model import Model
+from dikerisk.study.settings.scenarios import Scenario, WaterSource
+from dikerisk.study.ties import layer_of
+
+FRAMES = 30
+
+
+@dataclass(frozen=True)
+class Source:
+    """A discharge shared by some pixels, or a level held in them. Without pixels it feeds the reservoir `zone`."""
+
+    pixels: np.ndarray
+    zone: int
+    times: np.ndarray
+    values: np.ndarray
+    holds_level: bool
+
+
+@dataclass(frozen=True)
+class FloodPlan:
+    """`draws` has one row, and `forced` the time at which each link opens (inf: only by failing)."""
+
+    name: str
+    draws: Draws
+    forced: np.ndarray
+    start: float
+    end: float
+    longest_step: float
+    sources: tuple[Source, ...] = ()
+
+    def load(self, model: Model, event: Event) -> None:
+        """Makes this the flood of `event`, whose clock is still to be started."""
+        exchange.load_event(model.simulator.defences, event, self.draws, 0)
+        event.passages["forced"] = self.forced
+
+
+@dataclass
+class Flood:
+    """The result of either solver.
+
+    The arrays from `depth_max` to `rise_rate`, and each of `frames`, have a value for each of the model's parcels.
+    `arrival` is NaN where it stays dry. `event` is the last state of the rivers and links. `zone_volumes` are the
+    largest that each zone held, and `overflows` the volumes over each barrier line (NaN if not known).
+    """
+
+    solver: str
+    depth_max: np.ndarray
+    depth_final: np.ndarray
+    arrival: np.ndarray
+    duration: np.ndarray
+    velocity_max: np.ndarray
+    rise_rate: np.ndarray
+    event: Event
+    zone_volumes: np.ndarray
+    overflows: np.ndarray
+    volume: float
+    balance_error: float
+    series: pd.DataFrame
+    frames: list[np.ndarray]
+    frame_times: list[float]
+
+
+@dataclass
+class Recorder:
+    """Collects the series at the breaches, the gauges and the study's `points`, which lie on `parcels`."""
+
+    model: Model
+    parcels: np.ndarray = field(init=False)
+    _steps: list[tuple[Any, ...]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        problems, points = Problems(crs=self.model.study.crs), layer_of(self.model.study, "points")
+        found = [_place(self.model, one.geometry, "points", f"'{one.id}'", problems) for one in points.itertuples()]
+        problems.stop_if_refused()
+        parcels = self.model.cells.parcels
+        firsts = [
+            np.argmax(parcels.pixel == pixels[0] if len(pixels) else parcels.zone == zone) for pixels, zone in found
+        ]
+        self.parcels = np.array(firsts, dtype=np.int64)
+
+    def note(self, time: float, event: Event, flows: np.ndarray, depths: np.ndarray) -> None:
+        """`flows` passed the links in the step that ended at `time`, and `depths` are those at the points."""
+        count = len(self.model.system.locations)
+        passages, gauges = event.passages[:count], event.rivers.nodes[self.model.system.gauges["node"].to_numpy(int)]
+        widths = np.where(passages["is_open"], passages["width"], 0.0)
+        at_breaches = np.array([flows[:count], passages["far"], passages["land"], widths])
+        self._steps.append((time, at_breaches, np.array([gauges["passing"], gauges["level"]]), np.array([depths])))
+
+    def series(self, event: Event) -> pd.DataFrame:
+        system, (times, *values) = self.model.system, zip(*self._steps, strict=True)
+        kinds = (
+            ("breach", system.locations["id"], ["discharge", "level", "land_level", "width"]),
+            ("gauge", system.gauges["id"], ["discharge", "level"]),
+            ("point", layer_of(system.study, "points")["id"], ["depth"]),
+        )
+        frames = []
+        for (kind, names, columns), steps in zip(kinds, values, strict=True):
+            stacked = np.array(steps)
+            for number, name in enumerate(names):
+                if kind != "breach" or event.passages["is_open"][number]:
+                    frames.append(
+                        pd.DataFrame(stacked[:, :, number], columns=columns).assign(kind=kind, id=name, time=times)
+                    )
+        columns = ["kind", "id", "time", "discharge", "level", "land_level", "width", "depth"]
+        return (
+            pd.concat(frames, ignore_index=True).reindex(columns=columns) if frames else pd.DataFrame(columns=columns)
+        )
+
+
+def event_plan(model: Model, number: int) -> FloodPlan:
+    """The Monte Carlo event with this number."""
+    draws, _ = model.simulator.sampler.draw(np.array([number]))
+    never = np.full(len(model.simulator.defences.links), np.inf)
+    return FloodPlan(f"event {number}", draws, never, *model.simulator.engine.span, longest_step(model.study.loads))  # type: ignore[union-attr]
+
+
+def scenario_named(model: Model, name: str | None) -> Scenario:
+    scenarios = {scenario.name: scenario for scenario in model.study.settings.scenarios}
+    if name is None and len(scenarios) == 1:
+        name = next(iter(scenarios))
+    if name not in scenarios:
+        fault = "say which scenario to run" if name is None else f"there is no scenario '{name}'"
+        remedy = suggestion(name or "", scenarios) if scenarios else "Add one under [[scenarios]]."
+        raise InputError(f"{model.study.label('settings')}: {fault}. {remedy}")
+    return scenarios[name]
+
+
+def scenario_plan(model: Model, scenario: Scenario) -> FloodPlan:
+    study, sampler, problems = model.study, model.simulator.sampler, Problems(crs=model.study.crs)
+    label, feature = study.label("settings"), f"scenario '{scenario.name}'"
+    has_flood = scenario.peak is not None or scenario.return_period is not None
+    sources = tuple(
+        _source(model, source, study.series[scenario.name, number], f"{feature}, source {number + 1}", problems)
+        for number, source in enumerate(scenario.sources)
+    )
+    spans = [(source.times[0], source.times[-1]) for source in sources] + [span_of(study.loads)] * has_flood
+    start = float(min(first for first, _ in spans))
+    end = start + scenario.duration if scenario.duration else float(max(last for _, last in spans))
+    if end <= start:
+        problems.refuse(label, feature, "it lasts no time. Give it a `duration`.")
+    forced, strengths = np.full(len(model.simulator.defences.links), np.inf), np.full(len(sampler.columns), np.inf)
+    if scenario.others_fail:
+        strengths[:] = [mean_level([one.strength]) if not one.strength.erodes else np.inf for one in sampler.columns]
+    for number, column in enumerate(sampler.columns):
+        is_planned = column.location >= 0 and model.system.locations["planned"].iloc[column.location]
+        if is_planned or (scenario.others_fail and np.isinf(strengths[number])):
+            strengths[number] = column.strength.levels(np.zeros((1, column.strength.dimension)))[0]
+    owners = [*model.system.locations["id"], *layer_of(study, "compartments")["id"]]
+    for breach in scenario.breaches if model.simulator.defences.interactions.breaches else ():
+        links = (
+            np.flatnonzero(model.simulator.defences.links["owner"] == owners.index(breach.id))
+            if breach.id in owners
+            else []
+        )
+        if not len(links):
+            problems.refuse(label, feature, f"nothing can breach at '{breach.id}'. {suggestion(breach.id, owners)}")
+        elif not start <= breach.time < end:
+            text = f"'{breach.id}' opens at {breach.time:g} h, but the flood lasts from {start:g} to {end:g} h."
+            problems.refuse(label, feature, f"{text} Change its `time`, or the `duration`.")
+        else:
+            forced[links[len(links) // 2]] = breach.time
+            strengths[[column.owner == owners.index(breach.id) for column in sampler.columns]] = np.inf
+    forcing = _forcing(model, scenario, problems)
+    problems.stop_if_refused()
+    step = min(longest_step(study.loads) if has_flood else np.inf, (end - start) / (200 if sources else 80))
+    return FloodPlan(scenario.name, sampler.typical(forcing, strengths), forced, start, end, step, sources)
+
+
+def _forcing(model: Model, scenario: Scenario, problems: Problems) -> np.ndarray:
+    loads = model.study.loads
+    forcing, first_wave = np.zeros(len(loads), FORCING), 0
+    known = [wave.name for load in loads for wave in load.waves]
+    if scenario.wave is not None and scenario.wave not in known:
+        text = f"there is no wave '{scenario.wave}'. {suggestion(scenario.wave, known)}"
+        problems.refuse(model.study.label("settings"), f"scenario '{scenario.name}'", text)
+    for number, load in enumerate(loads):
+        if scenario.peak is not None:
+            peak = scenario.peak[number]
+        elif scenario.return_period is not None:
+            peak = float(load.peak.at_return_period(scenario.return_period))
+        else:
+            peak = load.mean_level + load.tide_amplitude
+        likeliest = max(
+            range(len(load.waves)), key=lambda n: (load.waves[n].name == scenario.wave, load.waves[n].probability)
+        )
+        forcing[number] = (peak, load.lag, first_wave + likeliest)
+        first_wave += len(load.waves)
+    return forcing
+
+
+def _source(model: Model, source: WaterSource, series: pd.DataFrame, feature: str, problems: Problems) -> Source:
+    shape = shapely.Point(source.at) if source.at else shapely.LineString(source.line)
+    values = series["level" if source.level else "discharge"].to_numpy(dtype=float)
+    place = _place(model, shape, "settings", feature, problems)
+    return Source(*place, series["time"].to_numpy(dtype=float), values, source.level is not None)
+
+
+def _place(
+    model: Model, shape: shapely.Geometry, role: str, feature: str, problems: Problems
+) -> tuple[np.ndarray, int]:
+    """The pixels under a shape and their zone, or else the reservoir that it lies in."""
+    terrain = model.land.terrain
+    if terrain is not None and len(pixels := terrain.pixels_under(shape)):
+        return pixels, int(terrain.zone_of.ravel()[pixels[0]])
+    pools = [zone for zone in model.system.zones.sindex.query(shape, "intersects") if zone in model.land.reservoirs]
+    if not pools:
+        text = (
+            "it lies off the terrain, outside the zones or on pixels without data. Give it in the study's CRS, on land."
+        )
+        problems.refuse(model.study.label(role), feature, text, shape.centroid)
+    return np.zeros(0, np.int64), int(pools[0]) if pools else -1

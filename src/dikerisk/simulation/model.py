@@ -1,0 +1,151 @@
+"""A study made ready to simulate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from dikerisk import progress
+from dikerisk.dikes.breach import growth_clock
+from dikerisk.inundation.cells import Cells, storage_cells, zone_pools
+from dikerisk.inundation.land import Land
+from dikerisk.inundation.partition import default_cell_size
+from dikerisk.inundation.spreading import FLOW
+from dikerisk.probability.proposal import Proposal, natural
+from dikerisk.problems import Problem, Problems
+from dikerisk.records import filled
+from dikerisk.rivers.hydrographs import longest_step, span_of, spread_of
+from dikerisk.simulation import soundness
+from dikerisk.simulation.assets import Stakes, stakes_of
+from dikerisk.simulation.defences import Openings, defences_of, openings_of
+from dikerisk.simulation.dynamic import Polder
+from dikerisk.simulation.dynamic_batch import DynamicEngine
+from dikerisk.simulation.landscape import land_of, planned_cuts
+from dikerisk.simulation.links import Defences
+from dikerisk.simulation.peak import PeakEngine, PeakRules, moments
+from dikerisk.simulation.sampler import Sampler, proposal_for
+from dikerisk.simulation.simulator import Simulator
+from dikerisk.simulation.system import System, build_system, peaks_at
+from dikerisk.study.study import Study
+
+
+@dataclass(frozen=True)
+class Model:
+    """Variants made by `varied` share the land, the links and the proposal, and so see the same events."""
+
+    system: System
+    land: Land
+    openings: Openings
+    cells: Cells
+    stakes: Stakes
+    simulator: Simulator
+    notices: tuple[Problem, ...]
+
+    @property
+    def study(self) -> Study:
+        return self.system.study
+
+    @property
+    def proposal(self) -> Proposal:
+        return self.simulator.sampler.proposal
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """For each link of a river dike: its `section` and `ring`, and whether it `is_crest`."""
+        parts = (self.system.locations, self.system.crests.iloc[self.openings.crests])
+        frames = [part[["id", "section", "ring", "zone"]].assign(is_crest=bool(n)) for n, part in enumerate(parts)]
+        return pd.concat(frames, ignore_index=True)
+
+    def varied(
+        self, system: System | None = None, *, cells: Cells | None = None, aim: Proposal | None = None
+    ) -> "Model":
+        """The model for a system with other strengths, crests, ratings, loads or interaction mode."""
+        system, cells = system or self.system, cells or self.cells
+        simulator = _simulator(system, self.land, self.openings, cells, self.stakes, aim or self.proposal)
+        return replace(self, system=system, cells=cells, simulator=simulator)
+
+    def for_study(self, study: Study) -> "Model":
+        """The model for a study that differs only in its loads or its interaction mode."""
+        return self.varied(replace(self.system, study=study))
+
+
+def build_model(study: Study, *, aim: Proposal | None = None) -> Model:
+    """Raises InputError with all that stands in the way. With another model's proposal as `aim`, it sees its events."""
+    problems = Problems(crs=study.crs)
+    with progress.task("Preparing the study"):
+        system = build_system(study, problems)
+        is_dynamic = study.settings.simulation.engine == "dynamic"
+        if not len(system.zones):
+            problems.refuse(study.label("settings"), "", "there is no land to flood. Add `zones`, or a `terrain`.")
+            problems.stop_if_refused()
+        land = land_of(system, problems)
+        openings = openings_of(system, land, is_dynamic, problems)
+        soundness.check_land(system, land, openings, problems)
+        problems.stop_if_refused()
+        cells = _cells_of(system, land, openings) if is_dynamic else zone_pools(land)
+        stakes = stakes_of(system, cells, problems)
+        problems.stop_if_refused()
+        aim = aim or (proposal_for([system]) if study.loads else natural(1))
+        simulator = _simulator(system, land, openings, cells, stakes, aim)
+        soundness.explain(system, land, simulator.defences, problems)
+    return Model(system, land, openings, cells, stakes, simulator, tuple(problems.notices))
+
+
+def _cells_of(system: System, land: Land, openings: Openings) -> Cells:
+    pairs = [(place.far, place.near) for place in openings.compartments]
+    none = np.zeros(0, np.int64)
+    if land.terrain is None:
+        return storage_cells(land, 1.0, none, none, pairs)
+    size = system.study.settings.inundation.cell_size or default_cell_size(land.terrain)
+    inlets = [
+        inlet for inlet, planned in zip(openings.locations, system.locations["planned"], strict=True) if not planned
+    ]
+    foci = np.concatenate([none, *(inlet.pixels[:1] for inlet in inlets)])
+    # Finer cells pay off around a few breaches. With many, they would only make all cells smaller.
+    if len(foci) * 12 * size**2 > np.count_nonzero(land.terrain.zone_of >= 0) * land.terrain.grid.pixel_area:
+        foci = none
+    return storage_cells(land, size, foci, planned_cuts(system, land.terrain.grid), pairs)
+
+
+def _simulator(
+    system: System, land: Land, openings: Openings, cells: Cells, stakes: Stakes, aim: Proposal
+) -> Simulator:
+    defences = defences_of(system, land, openings)
+    build = _dynamic_engine if system.study.settings.simulation.engine == "dynamic" else _peak_engine
+    watched = np.r_[system.locations["node"], system.gauges["node"]].astype(np.int64)
+    engine = build(system, land, openings, cells, defences)
+    return Simulator(Sampler(system, aim), defences, stakes.exposure, engine, watched)
+
+
+def _dynamic_engine(system: System, land: Land, openings: Openings, cells: Cells, defences: Defences) -> DynamicEngine:
+    mesh, loads = cells.mesh, system.study.loads
+    rings = land.ring_of_zone[mesh.cells["zone"]]
+    is_open = (rings[mesh.faces["a"]] == rings[mesh.faces["b"]]) | defences.interactions.cascade
+    ports = filled(FLOW, len(defences.links), a=-1, b=[cells.at(inlet) for inlet in openings.inlets])
+    for port, far in zip(ports, openings.far_inlets, strict=True):
+        if far is not None:
+            port["a"] = cells.at(far)
+            port["slot"] = cells.slot(port["a"], port["b"])
+    start, end = span_of(loads, deviations=3)
+    return DynamicEngine(Polder(mesh, is_open, longest_step(loads)), ports, (start, end + spread_of(system.network)))
+
+
+def _peak_engine(system: System, land: Land, openings: Openings, cells: Cells, defences: Defences) -> PeakEngine:
+    loads, breaching = system.study.loads, system.study.settings.breaching
+    waves = [wave for load in loads for wave in load.waves]
+    tides = [np.ptp(wave.times) / load.tide_period for load in loads for wave in load.waves if load.tide_amplitude]
+    count = int(min(max([40, *(24 * one for one in tides)]), 2000))
+    # Each reach follows the wave of the load that brings it the most water in a rare flood.
+    alone = np.where(np.eye(len(loads), dtype=bool), peaks_at(loads, np.array([3.0])), 0.0)
+    load_of = system.peak_flows(alone).argmax(axis=0)
+    load_of[system.network.reaches["sea"]] = len(loads) - 1
+    rules = PeakRules(
+        np.array([moments(wave.times, wave.factors, -breaching.lead_time, count, defences) for wave in waves]),
+        np.array([moments(wave.times, wave.factors, wave.times[0], 8 * count, defences) for wave in waves]),
+        growth_clock(defences.rules, float(breaching.lead_time)),
+        float(breaching.outflow_fraction or 0),
+        load_of,
+        np.array([cells.at(inlet) for inlet in openings.locations], dtype=np.int64),
+        bool((defences.links["returns_to"] >= 0).any() or len(system.network.splits)),
+    )
+    return PeakEngine(cells.mesh, rules)

@@ -1,0 +1,86 @@
+"""Draws and simulates events by their numbers. This is all that a worker needs."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dikerisk import progress
+from dikerisk.compiled import is_ready
+from dikerisk.consequences.exposure import Exposure
+from dikerisk.problems import SimulationError
+from dikerisk.simulation.dynamic_batch import DynamicEngine
+from dikerisk.simulation.ledger import blank_ledger
+from dikerisk.simulation.links import Defences
+from dikerisk.simulation.outcomes import Outcomes
+from dikerisk.simulation.peak import PeakEngine
+from dikerisk.simulation.sampler import Sampler
+
+BALANCE_TOLERANCE = 1e-6
+_MOST_EXTREMES = 4_000_000
+_FEWEST_WATCHED_EVENTS = 20_000
+
+
+class Request(NamedTuple):
+    """Rising event numbers, and whether river levels and flood surfaces are wanted beside the losses."""
+
+    events: np.ndarray
+    levels: bool = False
+    surfaces: bool = False
+
+
+class Batch(NamedTuple):
+    """`surfaces` has each event's depth above the bottom of each patch; see the ledger."""
+
+    outcomes: Outcomes
+    surfaces: np.ndarray
+    hazards: np.ndarray
+    damage_factors: np.ndarray
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """`watched` are the nodes of the breach locations and then of the gauges."""
+
+    sampler: Sampler
+    defences: Defences
+    exposure: Exposure
+    engine: DynamicEngine | PeakEngine
+    watched: np.ndarray
+
+    @property
+    def largest_batch(self) -> int:
+        """As many events as keep a batch's arrays to some tens of megabytes."""
+        return max(16, min(32_768, 1_000_000 // (len(self.sampler.columns) + len(self.engine.mesh.patches) + 1)))
+
+    def warm_up(self) -> None:
+        """Compiles in the calling thread, where Ctrl-C can stop it."""
+        if not is_ready(self.engine.kernel):
+            progress.say("Compiling the engine for this computer. That takes about half a minute, once.")
+        simulate(self, Request(np.zeros(0, np.int64)))
+
+
+def simulate(simulator: Simulator, request: Request) -> Batch:
+    events, links = request.events, len(simulator.defences.links)
+    draws, weights = simulator.sampler.draw(events)
+    # Levels by return period need far fewer events than risk does, and take far more memory.
+    watched_events = max(_FEWEST_WATCHED_EVENTS, _MOST_EXTREMES // max(len(simulator.watched), 1))
+    rows = len(events), int(np.searchsorted(events, watched_events)) * request.levels, len(events) * request.surfaces
+    room = 8 * len(events) + links * (len(simulator.exposure.zone_curves) + 1)
+    ledger = blank_ledger(simulator.engine.mesh, simulator.exposure, simulator.watched, rows, room)
+    done = 0
+    while (done := simulator.engine.simulate(simulator.defences, simulator.exposure, draws, ledger, done)) < len(
+        events
+    ):
+        ledger = ledger._replace(uses=np.tile(ledger.uses, 2), losses=np.tile(ledger.losses, 2))
+    uses, losses = (getattr(ledger, name)[: ledger.filled[name][0]].copy() for name in ("uses", "losses"))
+    is_sound = (ledger.balance <= BALANCE_TOLERANCE) & np.isfinite(ledger.categories).all(axis=1)
+    if not is_sound.all():
+        row = np.argmin(is_sound)
+        raise SimulationError(
+            f"event {events[row]} does not conserve its water (relative error {ledger.balance[row]:.1e}), "
+            "so no result is given. Check the ratings and the storage for extreme values."
+        )
+    peaks = draws.forcing["peak"].copy()
+    outcomes = Outcomes(events, weights, peaks, ledger.categories, ledger.balance, ledger.extremes, uses, losses)
+    return Batch(outcomes, ledger.surfaces, ledger.hazards, draws.damage_factor)

@@ -1,0 +1,103 @@
+"""Checks that a study suits its engine, and says what the engine leaves out or finds odd."""
+
+import numpy as np
+
+from dikerisk.inundation.land import Land
+from dikerisk.problems import Problems, listing
+from dikerisk.simulation.defences import Openings
+from dikerisk.simulation.links import Defences
+from dikerisk.simulation.system import System, peaks_at
+from dikerisk.study.contents import SEA
+
+_LIKE_FULL = {
+    "no-polder-breaches": "no dike fails from the land side",
+    "no-cascade": "no water passes from ring to ring",
+}
+
+
+def locations_label(system: System) -> str:
+    return system.study.label("breaches" if "breaches" in system.study.layers else "dikes")
+
+
+def check_land(system: System, land: Land, openings: Openings, problems: Problems) -> None:
+    study, zones, locations = system.study, system.zones, system.locations
+    stored = np.isin(
+        np.arange(len(zones)), [*land.reservoirs, *(np.unique(land.terrain.zone_of) if land.terrain else ())]
+    )
+    if study.settings.simulation.engine == "dynamic":
+        for zone in zones[~stored].itertuples():
+            text = (
+                "nothing says how much water it holds. Give it terrain, a `floor` or rows in the `storage` table, "
+                "or use the peak engine."
+            )
+            problems.refuse(study.label("zones"), f"'{zone.id}'", text, zone.geometry.representative_point())
+        return
+    if not study.loads:
+        problems.refuse(study.label("settings"), "", "the peak engine needs [[inflows]] or a [sea].")
+    by_weir = (locations["river"] == SEA) | locations["planned"] | (study.settings.breaching.outflow_fraction is None)
+    grounds = np.array([inlet.ground for inlet in openings.locations])
+    for place in locations[by_weir & locations["sill"].isna() & np.isinf(grounds)].itertuples():
+        text = "it has no `sill`, and its zone has no ground to take one from. Give a `sill`, or the zone's `floor`."
+        problems.refuse(locations_label(system), f"'{place.id}'", text, place.geometry)
+
+
+def explain(system: System, land: Land, defences: Defences, problems: Problems) -> None:
+    if system.study.settings.simulation.engine == "peak":
+        _explain_peak(system, land, problems)
+    else:
+        _explain_dynamic(system, land, problems)
+    if system.study.loads:
+        _check_levels(system, defences, problems)
+
+
+def _explain_peak(system: System, land: Land, problems: Problems) -> None:
+    study, label = system.study, system.study.label("settings")
+    left_out = {
+        "failure from the land side": any(one.side == "land" for some in system.strengths for one in some),
+        "overflow of crests": len(system.crests) > 0,
+        "compartment dikes": "compartments" in study.layers,
+        "lags between loads": any(load.lag or load.lag_sd for load in study.loads),
+        "flow over the terrain (each zone fills as one level pool)": land.terrain is not None,
+    }
+    if names := [name for name, is_given in left_out.items() if is_given]:
+        problems.notice(label, "", f"the peak engine leaves out {', '.join(names)}. The dynamic engine counts these.")
+    mode, reasons = study.settings.simulation.interaction, dict(_LIKE_FULL)
+    if system.locations["returns_at"].isna().all():
+        reasons["no-shortcutting"] = "water returns to a river only at a location's `returns_at`, and none is given"
+    if mode in reasons:
+        problems.notice(label, "", f"'{mode}' gives the same result as 'full': in the peak engine {reasons[mode]}.")
+
+
+def _explain_dynamic(system: System, land: Land, problems: Problems) -> None:
+    study, label = system.study, system.study.label("settings")
+    if study.settings.breaching.outflow_fraction is not None or system.locations["returns_at"].notna().any():
+        problems.notice(label, "", "`outflow_fraction` and `returns_at` are the peak engine's, and are not used here.")
+    zones, joined = system.zones, {frozenset((one.zone, other.zone)) for one, other, *_ in land.weirs}
+    for one, other in zones.sindex.query(zones.geometry, predicate="intersects").T if land.reservoirs else ():
+        apart = one < other and {one, other} & set(land.reservoirs) and frozenset((one, other)) not in joined
+        if apart and zones["ring"].iloc[one] == zones["ring"].iloc[other]:
+            text = "without terrain, no water passes between these zones. Draw a compartment dike on their border."
+            problems.notice(study.label("zones"), listing(zones["id"].iloc[[one, other]]), text)
+
+
+def _check_levels(system: System, defences: Defences, problems: Problems) -> None:
+    """Levels that cannot be meant most often come from a wrong datum or unit."""
+    locations, label = system.locations, locations_label(system)
+    flows = system.peak_flows(peaks_at(system.study.loads, np.zeros(1)))
+    weakest = np.array(
+        [min((one.median for one in some if one.side == "river"), default=np.inf) for some in system.strengths]
+    )
+    usual = np.array([system.level_at(node, flows)[0] for node in locations["node"]])
+    links = defences.links[: len(locations)]
+    crests = np.array([system.level_at(node, flows)[0] for node in system.crests["node"]]) > system.crests["crest"]
+    for source, names, text in (
+        (label, locations["id"][(weakest < usual) & ~locations["planned"]], "it fails in more than half of all years"),
+        (
+            label,
+            locations["id"][np.maximum(links["sill"], links["ground"]) > weakest],
+            "its sill or the ground behind it lies above its strength",
+        ),
+        (system.study.label("dikes"), system.crests["id"][crests], "it overflows in more than half of all years"),
+    ):
+        if len(names):
+            problems.notice(source, listing(names.unique()), f"{text}. Check the levels, their datum and the rating.")

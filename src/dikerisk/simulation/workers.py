@@ -1,0 +1,54 @@
+"""Runs independent pieces of work side by side, and hands back their results in order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from dikerisk.problems import InputError
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Workers(Protocol):
+    @property
+    def count(self) -> int: ...
+
+    def map(self, work: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]) -> Iterator[Result]:
+        """`work(shared, item)` for each item, in their order. Items are taken only a few ahead of the results."""
+
+
+@dataclass(frozen=True)
+class Threads:
+    """The kernels release the GIL, so threads use all cores with no copy of the model and no main guard."""
+
+    count: int
+
+    def map(self, work: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]) -> Iterator[Result]:
+        pool = ThreadPoolExecutor(self.count, thread_name_prefix="dikerisk")
+        try:
+            yield from in_order((pool.submit(work, shared, item) for item in items), 2 * self.count)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def in_order(futures: Iterable[Future[Any]], ahead: int) -> Iterator[Any]:
+    """The results of futures that are started lazily, at most `ahead` at a time."""
+    waiting: deque[Future[Any]] = deque()
+    for future in futures:
+        waiting.append(future)
+        if len(waiting) >= ahead:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+def local_workers(count: int | None = None) -> Threads:
+    if count is not None and count < 1:
+        raise InputError(f"`workers` is {count}. Give 1 or more, or leave it out to use all cores.")
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return Threads(min(count or available, available))
