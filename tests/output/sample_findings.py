@@ -94,7 +94,7 @@ def risk(names=PLAIN, rings=RINGS, name="Madeup valley", currency="EUR"):
     ).reset_index(drop=True)
     events = np.array([100, 300, 1000, 3000, 10_000])
     drift = 1 + np.array([1, -1, 0.6, -0.5, 0]) * 4 / np.sqrt(events)
-    middles = list(areas.representative_point())
+    middles = shapely.get_coordinates(areas.representative_point())
     pairs = [(0, 0), (0, 1), (1, 0), (2, 3)]
     tables |= {
         "summary": pd.DataFrame(total | {"events": 10_000, "probability_bound": np.nan, "balance_error": 1e-12}),
@@ -104,7 +104,7 @@ def risk(names=PLAIN, rings=RINGS, name="Madeup valley", currency="EUR"):
         "zones": tables["zones"].assign(population=np.nan, **suffered),
         "rings": _layer(areas, id=rings, **suffered),
         "transfers": _layer(
-            [shapely.LineString([middles[a], middles[b]]) for a, b in pairs],
+            [shapely.LineString([middles[a], middles[b] + (a == b)]) for a, b in pairs],
             from_ring=[rings[a] for a, _ in pairs],
             to_ring=[rings[b] for _, b in pairs],
             **_estimates(ead=[5e6, 1.6e6, 1e5, 3e4]),
