@@ -31,7 +31,7 @@ REACHES = pd.DataFrame(
 # The crest lies `height` above the ground and at least at `lowest`. Those with a `fail_sd` can breach.
 COMPARTMENTS = table("""id, these, those, lowest, height, fail_sd
 Rijnstrangendijk, 48_5, 48_6 48_7, 14.2, 1.5, 0.3
-Oude IJssel, 48_2 48_3, 49, 11.9, 1.0, 0.25
+Oude IJssel, 48_2 48_3, 49, 12.5, 1.2, 0.25
 Stroomkanaal, 49, 50, 9.6, 0.8, 0.25
 Twentekanaal, 50, 51, 8.8, 0.8,
 Schipbeek, 51, 53_1, 7.7, 0.8, 0.25
