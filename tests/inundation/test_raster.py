@@ -1,7 +1,6 @@
 """The raster solver against closed forms, conservation and a published benchmark."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from hypothesis import strategies as st
 
 from dikerisk.inundation.raster.flow import inverse_cube_root
 from dikerisk.inundation.raster.inputs import Links, Source, Surface
+from dikerisk.inundation.raster.maps import Snapshots
 from dikerisk.inundation.raster.solver import RasterSolver
 from dikerisk.problems import SimulationError
 
@@ -152,8 +152,8 @@ def test_any_number_of_workers_and_of_callers_gives_identical_maps():
         alone, *others = pool.map(lambda workers: hilly_flood(workers=workers), (1, 2, 5))
     assert (alone.depth_final > 0.01).mean() > 0.5
     for other in others:
-        for expected, found in zip(astuple(alone), astuple(other), strict=True):
-            np.testing.assert_array_equal(found, expected)
+        for name in alone.NAMES:
+            np.testing.assert_array_equal(getattr(other, name), getattr(alone, name))
 
 
 def test_dry_land_costs_nothing_and_changes_nothing():
@@ -322,3 +322,43 @@ def test_a_run_can_be_interrupted_and_taken_up_again():
 def test_input_that_would_lose_water_is_refused(surface, options, message):
     with pytest.raises(ValueError, match=message):
         RasterSolver(surface, **options)
+
+
+def test_a_pixel_that_drains_on_all_four_sides_is_not_overdrawn():
+    """Spikes of ground shed their water as fast as the limiter lets them, which is more than they hold."""
+    ground = np.zeros((21, 21))
+    ground[1::2, 1::2] = 20.0
+    solver = RasterSolver(Surface(ground, 10.0, 0.01), depth=np.where(ground > 0, 0.5, 0.0))
+    for until in np.arange(1, 20) * 2 / 3600:
+        solver.advance(until)
+        assert solver.depth.min() >= 0
+    assert solver.depth.sum() == pytest.approx(50.0, rel=1e-12)
+    assert solver.depth[ground > 0].max() < 0.002
+
+
+def test_slowing_the_waves_in_calm_water_saves_steps_and_keeps_the_depths():
+    shape = (30, 60)
+    ground = rough_ground(shape, 0.5)
+    ground[10:20, 30:40] = -15.0
+    source = Source(pixels(shape, np.s_[15, 0]), np.array([0, 6, 12.0]), np.array([0, 100, 0.0]))
+    options = {"depth": np.maximum(-ground, 0), "sources": [source]}
+    true, slowed = (run(Surface(ground, 50.0, 0.05), 14.0, **options, **more) for more in ({"slowing": 1.0}, {}))
+    assert slowed.steps < 0.6 * true.steps
+    assert np.abs(slowed.maps().depth_max - true.maps().depth_max).max() < 0.003
+
+
+def test_a_surge_in_deep_calm_water_runs_at_its_true_speed():
+    shape = (1, 600)
+    source = Source(np.array([0]), np.array([1.0, 1.02]), np.array([10.0, 10.2]), holds_level=True)
+    depth = run(Surface(np.zeros(shape), 10.0, 0.01), 1.11, depth=np.full(shape, 10.0), sources=[source]).depth[0]
+    assert np.argmax(depth < 10.1) * 10 == pytest.approx(np.sqrt(9.81 * 10.1) * 360, rel=0.03)
+
+
+@pytest.mark.parametrize("deepest", [0.0, 5.0, 600.0])
+def test_snapshots_give_back_the_depths(deepest):
+    depth, kept = rough_ground((20, 30), deepest), rough_ground((20, 30), seed=2) > 0.3
+    snapshots = Snapshots(kept)
+    snapshots.add(1.0, depth)
+    snapshots.add(2.0, depth / 2)
+    assert np.array(list(snapshots)) == pytest.approx(np.array([depth[kept], depth[kept] / 2]), abs=0.01)
+    assert snapshots.times == [1.0, 2.0]

@@ -4,7 +4,7 @@ The rivers step in intervals of minutes. For each they give a linearised flow pe
 applies at each of its own steps; the volumes that really passed are then taken from the rivers.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.inundation.land import Terrain
 from dikerisk.inundation.raster.exchange import RIVER
 from dikerisk.inundation.raster.inputs import Links, Source, Surface
+from dikerisk.inundation.raster.maps import Snapshots, zone_depths
 from dikerisk.inundation.raster.pixels import FILM
-from dikerisk.inundation.raster.snapshots import Snapshots
 from dikerisk.inundation.raster.solver import RasterSolver
 from dikerisk.inundation.spreading import FLOW
 from dikerisk.problems import Problems, SimulationError, listing
@@ -38,7 +38,7 @@ def raster_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, f
     """The result does not depend on `workers`. Raises SimulationError if the run is unstable or loses water."""
     terrain = _terrain_of(model)
     solver = _solver_for(model, terrain, plan, workers)
-    coupling, watch = _Coupling(model, plan, solver), _Watch(model, plan, solver, frames)
+    coupling, watch = _Coupling(model, plan, solver), _Watch(model, terrain, plan, solver, frames)
     with progress.task("Flooding the terrain", plan.end - plan.start) as report:
         watch.note(coupling)
         while coupling.time < plan.end - _SAME_TIME:
@@ -54,9 +54,18 @@ def raster_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, f
     event, zone_volumes, snapshots = coupling.event, watch.zone_volumes, watch.snapshots
     # The solver's arrays go before the maps are copied, which keeps the peak of memory down.
     del solver, coupling, watch
-    rasters = (maps.depth_max, maps.depth_final, maps.arrival, maps.duration, maps.velocity_max, maps.rise_rate)
-    values: Any = [raster.ravel()[model.cells.parcels.pixel] for raster in rasters]
-    return Flood("raster", *values, event, zone_volumes, overflows, volume, error, series, snapshots, snapshots.times)
+    return Flood(
+        solver="raster",
+        **{name: getattr(maps, name).ravel()[model.cells.parcels.pixel] for name in maps.NAMES},
+        event=event,
+        zone_volumes=zone_volumes,
+        overflows=overflows,
+        volume=volume,
+        balance_error=error,
+        series=series,
+        frames=snapshots,
+        frame_times=snapshots.times,
+    )
 
 
 def _terrain_of(model: Model) -> Terrain:
@@ -114,7 +123,7 @@ class _Coupling:
     def time(self) -> float:
         return float(self.event.rivers.clock["time"][0])
 
-    def step(self, report: Any) -> None:
+    def step(self, report: Callable[[float], None]) -> None:
         passages, ports = self.event.passages, self.ports
         hours = self._propose()
         flowing = np.flatnonzero(ports["flow"])
@@ -180,12 +189,11 @@ class _Coupling:
 class _Watch:
     """Takes the series, the zones' volumes and the frames, each at its own pace."""
 
-    def __init__(self, model: Model, plan: FloodPlan, solver: RasterSolver, frames: bool) -> None:
-        self._plan, self._solver, self._parcels = plan, solver, model.cells.parcels
-        self._is_land = model.cells.cell_of.reshape(solver.depth.shape) >= 0
-        self.recorder, self.snapshots = Recorder(model), Snapshots()
+    def __init__(self, model: Model, terrain: Terrain, plan: FloodPlan, solver: RasterSolver, frames: bool) -> None:
+        self._plan, self._solver, self._terrain = plan, solver, terrain
+        self.recorder, self.snapshots = Recorder(model), Snapshots(terrain.zone_of >= 0)
         self.zone_volumes = np.zeros(len(model.system.zones))
-        self._points = np.unravel_index(self._parcels.pixel[self.recorder.parcels], solver.depth.shape)
+        self._points = np.unravel_index(model.cells.parcels.pixel[self.recorder.parcels], solver.depth.shape)
         self._frames = FRAMES if frames else 0
         self._noted = self._weighed = -np.inf
         self._last_dry = plan.start
@@ -202,13 +210,13 @@ class _Watch:
             self._last_dry = time
             return
         if is_last or time - self._weighed >= span / _VOLUME_SAMPLES:
-            depths = np.bincount(self._parcels.zone, depth[self._is_land], len(self.zone_volumes))
-            self.zone_volumes, self._weighed = np.maximum(self.zone_volumes, depths * self._parcels.area[0]), time
+            volumes = zone_depths(depth, self._terrain.zone_of, len(self.zone_volumes)) * self._terrain.grid.pixel_area
+            self.zone_volumes, self._weighed = np.maximum(self.zone_volumes, volumes), time
         if self._frames and not self.snapshots:
-            self.snapshots.add(self._last_dry, np.zeros(len(self._parcels.pixel), np.float32))
+            self.snapshots.add(self._last_dry, np.broadcast_to(0.0, depth.shape))
         due = self._last_dry + (plan.end - self._last_dry) * len(self.snapshots) / (FRAMES - 1)
         if self._frames and (is_last or time >= due):
-            self.snapshots.add(time, depth[self._is_land])
+            self.snapshots.add(time, depth)
 
 
 def _overflows(terrain: Terrain, solver: RasterSolver) -> np.ndarray:

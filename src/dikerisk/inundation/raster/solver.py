@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,11 @@ from dikerisk.compiled import is_ready
 from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.inundation.raster import stepping
 from dikerisk.inundation.raster.exchange import RIVER, survey_all
-from dikerisk.inundation.raster.flow import FLOODED_DEPTH, RISE_DEPTH
 from dikerisk.inundation.raster.inputs import Links, Source, Surface, gather_exchanges, lay_out, link_table
+from dikerisk.inundation.raster.maps import Maps
 from dikerisk.inundation.raster.pixels import STRIP, Layout, Records, sleeping_strips, watch_pixels
 from dikerisk.problems import SimulationError
+from dikerisk.records import filled
 
 # Waves on a staggered grid are stable up to 0.707, and with the leading head up to 0.645.
 COURANT = 0.6
@@ -44,23 +45,12 @@ class Balance:
         return abs(total - self.left - self.stored) / total if total else self.stored
 
 
-@dataclass(frozen=True)
-class Maps:
-    """Float32 rasters in metres, m/s, m/h and hours. Where it stayed dry `arrival` is NaN and the others are 0."""
-
-    depth_max: np.ndarray
-    depth_final: np.ndarray
-    velocity_max: np.ndarray
-    rise_rate: np.ndarray
-    arrival: np.ndarray
-    duration: np.ndarray
-
-
 class RasterSolver:
     """One flood on a surface, from `start` (hours) and an optional first `depth`.
 
     `inlets` are sets of pixels (flat indices) through which links exchange water. The result does not depend on
     `workers`, which defaults to all cores. Solvers share nothing, so several may run in different threads.
+    A `slowing` of 1 keeps every wave at its true speed, in more steps.
     """
 
     def __init__(
@@ -84,9 +74,7 @@ class RasterSolver:
         self._helpers = ThreadPoolExecutor(max(1, self._workers - 1), "dikerisk-raster")
         pixels = lay_out(surface, layout, self._datum)
         self._exchanges = gather_exchanges(surface, layout, pixels, self._datum, start, sources, inlets)
-        clock = np.zeros(1, stepping.CLOCK)
-        clock["size"], clock["courant"], clock["allowed"], clock["step"] = surface.size, courant, np.inf, 1.0
-        clock["slowing"] = slowing
+        clock = filled(stepping.CLOCK, 1, size=surface.size, courant=courant, slowing=slowing, allowed=np.inf, step=1.0)
         board = np.zeros((self._workers * stepping.BANDS_PER_WORKER + 1) * stepping.LINE, np.int64)
         self._water = stepping.Water(
             pixels, Records(*layout.allocate(5)), sleeping_strips(layout, is_open), clock, board
@@ -189,16 +177,8 @@ class RasterSolver:
         if not (error := self.balance().error) < BALANCE_TOLERANCE:
             raise SimulationError(f"The raster solver lost track of {error:.2g} of the water, so it gives no maps.")
         stepping.record_all(self._water)
-        deepest, speed_squared, arrival, risen, duration = map(self._layout.raster, self._water.records)
-        hour = np.float32(SECONDS_PER_HOUR)
-        # A rise within one record took at most that long.
-        rise_rate = np.maximum(risen - arrival, np.float32(stepping.STEPS_PER_RECORD * self._clock["step"]))
-        np.divide(np.clip(deepest - FLOODED_DEPTH, 0, RISE_DEPTH - FLOODED_DEPTH) * hour, rise_rate, out=rise_rate)
-        arrived = arrival / hour + np.float32(self._start)
-        arrived[arrival == 0] = np.nan
-        return Maps(
-            deepest.copy(), self.depth.astype(np.float32), np.sqrt(speed_squared), rise_rate, arrived, duration / hour
-        )
+        records = Records(*map(self._layout.raster, self._water.records))
+        return Maps(records, self.depth, self._start, stepping.STEPS_PER_RECORD * float(self._clock["step"]))
 
     def _watch(self, group: np.void) -> None:
         """Wake the pixels of a source or an inlet."""
@@ -230,7 +210,9 @@ class RasterSolver:
             stepping.lead(water, self._exchanges, seconds, workers, steps)
         finally:
             water.board[stepping.DISMISSED] = 1
-            wait([helper for helper in helpers if not helper.cancel()])
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
 
     def _stop_if_unstable(self) -> None:
         if not self._clock["unstable"]:
