@@ -86,7 +86,7 @@ def by_openturns(formula, variables):
     def bare():
         return [function(joint.getSample(10_000)).computeEmpiricalCDF([0]) for _ in range(DRAWS // 10_000)]
 
-    # The gradient solvers stop far from the design point of Sellmeijer's rule.
+    # AbdoRackwitz, with its defaults, stops far from the design point of Sellmeijer's rule.
     solver = ot.Cobyla()
     solver.setMaximumCallsNumber(100_000)
     solver.setMaximumIterationNumber(100_000)

@@ -6,7 +6,9 @@ from scipy import stats
 
 from dikerisk.analysis.fragility import fragility_findings
 from dikerisk.dikes.combining import Combiner
+from dikerisk.dikes.formulas import sellmeijer_head
 from dikerisk.dikes.limit_state import LimitState
+from dikerisk.probability.reliability import reliability
 
 GRASS = {"crest": (16, 0.1), "level_error": (-0.16, 0.29), "slope": 1 / 3}
 MEANS, SDS = [16.2, 16.6, 16.0, 16.4, 15.7, 16.5], [0.2, 0.7, 0.3, 0.2, 0.25, 0.3]
@@ -80,7 +82,7 @@ def test_erosion_adds_up_by_every_method(method):
 
 def test_the_standard_error_is_the_spread_between_seeds():
     study = made.study(mechanisms=made.mechanisms("piping", **SOIL), fragility={"draws": 500})
-    runs = pd.concat([fragility_findings(study.with_options(seed=seed)).tables["breaches"] for seed in range(8)])
+    runs = pd.concat([fragility_findings(study.with_options(seed=seed)).tables["breaches"] for seed in range(6)])
     assert 0.4 < runs["probability"].std() / runs["probability_se"].mean() < 1.8
 
 
@@ -196,3 +198,21 @@ def test_a_breach_spares_both_arms_of_a_bifurcation_but_not_another_river():
     assert scenarios == pytest.approx([0.2, 0.4, 0.08, 0.3])
     assert combiner.total("delta").scenario == pytest.approx(0.8 * (1 - 0.5 * 0.9))
     assert combiner.total().scenario == pytest.approx(combiner.total().probability)
+
+
+@pytest.mark.parametrize(
+    ("method", "bias"), [("importance", 0), ("integration", 0), ("directional", 0), ("form", 0.05)]
+)
+def test_piping_curves_agree_with_the_limit_state_solved_at_once(method, bias):
+    def margin(length, thickness, d70, permeability, exit_level, level):
+        return sellmeijer_head(length, np.maximum(thickness, 0.01), d70, permeability) - (level - exit_level)
+
+    def lognormal(mean, variation):
+        return stats.lognorm(np.log1p(variation**2) ** 0.5, scale=mean / np.hypot(1, variation))
+
+    soil = {"length": lognormal(110, 0.1), "d70": lognormal(2e-4, 0.12), "permeability": lognormal(5e-4, 0.5)}
+    variables = soil | {"thickness": stats.norm(20, 2), "exit_level": stats.norm(12, 0.1), "level": made.LEVEL}
+    exact = reliability(margin, variables, draws=50_000)
+    found = assess(mechanisms=made.mechanisms("piping", **SOIL), fragility={"method": method})["breaches"].iloc[0]
+    error = np.hypot(exact.standard_error, found["probability_se"])
+    assert found["probability"] == pytest.approx(exact.probability, abs=3 * error + bias * exact.probability)

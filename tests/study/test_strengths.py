@@ -188,6 +188,7 @@ def table(mechanism, **parameters):
         ({"stability": pd.DataFrame({"breach": "A", "level": [1, 2], "safety_factor": [1, 2]})}, "'A': .* must fall"),
         ({"limit_states": [LimitState("own", uplifted, {"weight": 1, "floor": None})]}, "'A': `floor` of 'own'"),
         ({"limit_states": [LimitState("own", uplifted, breaches=["Z"])]}, "no location 'Z'"),
+        ({"limit_states": [uplifted]}, "must be a dikerisk.LimitState"),
         ({"limit_states": [LimitState("piping", uplifted)]}, "another mechanism has this name"),
     ],
 )

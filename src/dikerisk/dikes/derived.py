@@ -53,7 +53,7 @@ class DerivedStrength(Strength):
 
     @property
     def uses_waves(self) -> bool:
-        return "wave_share" in self.variables
+        return bool(self.model.prefix) and "wave_share" in self.variables
 
     @cached_property
     def random_parameters(self) -> list[str]:

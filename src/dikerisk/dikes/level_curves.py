@@ -47,42 +47,63 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 def curve_by_lines(levels: Levels, across: np.ndarray) -> IndexedStrength:
     """The curve by integration along the first axis, through each point of `across`."""
-    found, along = _on_lines(levels, across)
-    order, count = np.argsort(found, axis=None), np.isfinite(found).sum()
-    weights = np.exp(-0.5 * along.ravel()[order] ** 2)
+    paths = _lines(levels, across, 0.25) if across.shape[1] else _lines(levels, across[:1], 0.02)
+    order, count = np.argsort(paths.found, axis=None), np.isfinite(paths.found).sum()
+    weights = np.exp(-0.5 * paths.along.ravel()[order] ** 2)
     places = np.minimum(np.searchsorted(np.cumsum(weights), _KNOTS * weights.sum()), count - 1)
-    heights = np.unique(found.ravel()[order[places]]) if count else np.zeros(1)
-    return as_curve(heights, _share_below(heights, found, along, special.ndtr))
+    heights = np.unique(paths.found.ravel()[order[places]]) if count else np.zeros(1)
+    return as_curve(heights, paths.share_below(heights, special.ndtr, halvings=0))
 
 
 def as_curve(heights: np.ndarray, probabilities: np.ndarray) -> IndexedStrength:
     return IndexedStrength(heights, normals_of(np.maximum.accumulate(probabilities)))
 
 
-def _on_lines(levels: Levels, across: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    across, step = (across, 0.5) if across.shape[1] else (across[:1], 0.02)
+class _Paths:
+    """Straight paths through the normals, with the levels `found` at a row of places `along` each."""
+
+    def __init__(self, levels: Levels, origins: np.ndarray, directions: np.ndarray, along: np.ndarray) -> None:
+        self.levels, self.along = levels, along
+        self.origins, self.directions = np.broadcast_arrays(origins, directions)
+        self.found = self._at(np.arange(len(along)).repeat(along.shape[1]), along.ravel()).reshape(along.shape)
+
+    def _at(self, path: np.ndarray, place: np.ndarray) -> np.ndarray:
+        return self.levels(self.origins[path] + place[:, None] * self.directions[path])
+
+    def share_below(self, heights: np.ndarray, mass: Levels, halvings: int = 4) -> np.ndarray:
+        """The probability of a level at or below each height. Every crossing of a height counts.
+
+        `mass` is the probability of a path from its start up to a place.
+        """
+        ranks = np.searchsorted(heights, self.found)
+        changes = np.diff(ranks)
+        counts = np.abs(changes).ravel()
+        piece = np.repeat(np.arange(len(counts)), counts)
+        path, step = np.divmod(piece, changes.shape[1])
+        lowest = np.minimum(ranks[path, step], ranks[path, step + 1])
+        crossed = lowest + np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
+        places = self._crossings(path, step, heights[crossed], halvings)
+        shares = np.bincount(crossed, np.sign(changes[path, step]) * mass(places), len(heights))
+        return (shares + (self.found[:, -1:] <= heights).sum(axis=0)) / len(ranks)
+
+    def _crossings(self, path: np.ndarray, step: np.ndarray, heights: np.ndarray, halvings: int) -> np.ndarray:
+        near, far = self.along[path, step], self.along[path, step + 1]
+        start, end = self.found[path, step], self.found[path, step + 1]
+        for _ in range(halvings if len(path) else 0):
+            middle = (near + far) / 2
+            level = self._at(path, middle)
+            beyond = (level <= heights) == (start <= heights)
+            near, start = np.where(beyond, middle, near), np.where(beyond, level, start)
+            far, end = np.where(beyond, far, middle), np.where(beyond, end, level)
+        with np.errstate(invalid="ignore"):
+            return near + (far - near) * np.where(np.isfinite(start + end), (heights - start) / (end - start), 0.5)
+
+
+def _lines(levels: Levels, across: np.ndarray, step: float) -> _Paths:
     # Staggered, so that the lines do not all round a jump to "never fails" in the same way.
     along = np.arange(-9, 9.001, step) + step * ((np.arange(len(across)) + 0.5) / len(across) - 0.5)[:, None]
-    points = np.column_stack([along.ravel(), np.repeat(across, along.shape[1], axis=0)])
-    return levels(points).reshape(along.shape), along
-
-
-def _share_below(heights: np.ndarray, found: np.ndarray, along: np.ndarray, mass: Levels) -> np.ndarray:
-    """The mean probability, over paths with levels `found` at places `along`, of a level at or below each height.
-
-    `mass` is the probability of a path from its start up to a place. Every crossing of a height counts.
-    """
-    ranks = np.searchsorted(heights, found)
-    before, after = ranks[:, :-1].ravel(), ranks[:, 1:].ravel()
-    counts = np.abs(after - before)
-    piece = np.repeat(np.arange(len(counts)), counts)
-    crossed = np.minimum(before, after)[piece] + np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
-    start, end = found[:, :-1].ravel()[piece], found[:, 1:].ravel()[piece]
-    with np.errstate(invalid="ignore"):
-        part = np.where(np.isfinite(start + end), (heights[crossed] - start) / (end - start), 0.5)
-    place = along[:, :-1].ravel()[piece] + part * np.diff(along).ravel()[piece]
-    changes = np.bincount(crossed, np.sign(after - before)[piece] * mass(place), len(heights))
-    return (changes + (found[:, -1:] <= heights).sum(axis=0)) / len(found)
+    origins = np.column_stack([np.zeros(len(across)), across])
+    return _Paths(levels, origins, np.eye(origins.shape[1])[0], along)
 
 
 def sampled_curves(
@@ -132,17 +153,14 @@ def _stretched_points(size: int, each: int, seed: int) -> tuple[np.ndarray, np.n
 def _integration(levels: Levels, heights: np.ndarray, size: int, each: int, seed: int) -> np.ndarray:
     lines = 2 ** max(round(math.log2(each / 8)), 2)
     sets = (even_normals(lines, size - 1, seed + number) for number in range(REPLICATES))
-    return np.array([_share_below(heights, *_on_lines(levels, across), special.ndtr) for across in sets])
+    return np.array([_lines(levels, across, 0.5).share_below(heights, special.ndtr) for across in sets])
 
 
 def _directional(levels: Levels, heights: np.ndarray, size: int, each: int, seed: int) -> np.ndarray:
     radii = np.tile(np.arange(11, -0.1, -0.5), (each, 1))
-    rows = []
-    for number in range(REPLICATES):
-        points = radii[..., None] * _unit(even_normals(each, size, seed + number))[:, None]
-        found = levels(points.reshape(-1, size)).reshape(radii.shape)
-        rows.append(_share_below(heights, found, radii, lambda radius: special.chdtrc(size, radius**2)))
-    return np.array(rows)
+    sets = (_unit(even_normals(each, size, seed + number)) for number in range(REPLICATES))
+    rays = (_Paths(levels, np.zeros(size), directions, radii) for directions in sets)
+    return np.array([one.share_below(heights, lambda radius: special.chdtrc(size, radius**2)) for one in rays])
 
 
 def _form(levels: Levels, heights: np.ndarray, size: int, each: int, seed: int) -> np.ndarray:

@@ -18,7 +18,7 @@ _CERTAIN = 6.5
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Strength(ABC):
-    """The dike fails once the water on `side` has stood above its level for `hours`."""
+    """The dike fails once the water on `side` has stood above its level for `hours` in all."""
 
     mechanism: str = GIVEN
     side: Side = "river"

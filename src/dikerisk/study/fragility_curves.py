@@ -32,7 +32,7 @@ def tabulated_strengths(study: Any, remarks: Remarks) -> dict[str, list[Strength
 
 def _curve(rows: pd.DataFrame, source: str, key: str, name: str, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
     levels, curve = rows["level"].to_numpy(float), rows["probability"].to_numpy(float)
-    if curve[0] > 1e-6:
+    if curve[0] > 1e-8:
         text = f"The {name} starts above 0. Below its first level it is taken as 0: add lower rows if that is not so."
         remarks.notice(source, key, text)
     if curve[-1] < 0.999:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dikerisk.dikes.limit_state import LimitState
 from dikerisk.dikes.strength import LongStrength, NormalStrength, Side, Strength, mean_level
 from dikerisk.grid import Grid
 from dikerisk.problems import Problems, suggestion
@@ -27,7 +28,7 @@ def strengths_of(study: Any, locations: pd.DataFrame, problems: Problems) -> lis
     """For each location, the ways in which it can fail."""
     role = "breaches" if study.layers.get("breaches") is not None else "dikes"
     remarks = Remarks()
-    _check_ids(study, list(locations["key"]), problems)
+    _check_limit_states(study, list(locations["key"]), problems)
     curves = tabulated_strengths(study, remarks)
     mechanisms = given_mechanisms(study, locations, remarks, problems)
     if remarks.unreadable:
@@ -44,7 +45,10 @@ def strengths_of(study: Any, locations: pd.DataFrame, problems: Problems) -> lis
     return found
 
 
-def _check_ids(study: Any, keys: list[str], problems: Problems) -> None:
+def _check_limit_states(study: Any, keys: list[str], problems: Problems) -> None:
+    if not all(isinstance(state, LimitState) for state in study.limit_states):
+        problems.refuse("limit_states", "", "each must be a dikerisk.LimitState(name, function, variables).")
+        problems.stop_if_refused()
     for state in study.limit_states:
         for key in sorted(set(map(str, state.breaches or ())).difference(keys)):
             problems.refuse("limit_states", f"'{state.name}'", f"there is no location '{key}'. {suggestion(key, keys)}")

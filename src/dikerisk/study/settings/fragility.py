@@ -30,7 +30,7 @@ class Fragility(Section):
     """
 
     method: Literal["importance", "crude", "integration", "directional", "form"] = "importance"
-    draws: Annotated[int, Field(ge=100, le=10_000_000)] = 5000
+    draws: Annotated[int, Field(ge=100, le=1_000_000)] = 5000
     levels: Annotated[int, Field(ge=5, le=1000)] = 50
     mechanisms: dict[str, dict[str, float | RandomValue]] = {}
     land_side: bool = False
