@@ -7,9 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dikerisk.api.analyses import check, flood, run
+    from dikerisk.api.analyses import check, flood, fragility, run
+    from dikerisk.api.calibration import calibrate
+    from dikerisk.api.decisions import compare, prioritise
     from dikerisk.api.examples import example_path, init
     from dikerisk.api.results import Result, read_result
+    from dikerisk.api.safety import fit_losses, standard
     from dikerisk.problems import InputError, SimulationError
     from dikerisk.study.study import Study, read_study
 
@@ -18,18 +21,27 @@ __all__ = [
     "Result",
     "SimulationError",
     "Study",
+    "calibrate",
     "check",
+    "compare",
     "example_path",
+    "fit_losses",
     "flood",
+    "fragility",
     "init",
+    "prioritise",
     "read_result",
     "read_study",
     "run",
+    "standard",
 ]
 
 # Imported on first use, as the scientific libraries take seconds to load.
 _HOMES = {
-    "api.analyses": ("check", "flood", "run"),
+    "api.analyses": ("check", "flood", "fragility", "run"),
+    "api.calibration": ("calibrate",),
+    "api.decisions": ("compare", "prioritise"),
+    "api.safety": ("fit_losses", "standard"),
     "api.examples": ("example_path", "init"),
     "api.results": ("Result", "read_result"),
     "problems": ("InputError", "SimulationError"),

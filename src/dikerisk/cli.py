@@ -35,6 +35,7 @@ Interaction = Annotated[
     ),
 ]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="The most cores to use. Default: all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The scheduler of a Dask cluster to run on.")]
 
 
 def _folder(study: Path, out: Path | None) -> Path:
@@ -113,10 +114,11 @@ def run(
         float | None, typer.Option(metavar="SHARE", help="Go on until the expected damage has this relative error.")
     ] = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """The Monte Carlo risk analysis."""
     options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
-    _analyse("run", study, out, target_error=target_error, **options)
+    _analyse("run", study, out, target_error=target_error, scheduler=scheduler, **options)
 
 
 @app.command()
@@ -133,6 +135,76 @@ def flood(
     """Simulate one flood."""
     options = {"seed": seed, "interaction": interaction, "workers": workers}
     _analyse("flood", study, out, scenario=scenario, event=event, solver=solver, **options)
+
+
+@app.command()
+def compare(
+    study: Study,
+    out: Out = None,
+    events: Events = None,
+    seed: Seed = None,
+    engine: Engine = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """The same events under each interaction mode."""
+    _analyse("compare", study, out, events=events, seed=seed, engine=engine, workers=workers, scheduler=scheduler)
+
+
+@app.command()
+def prioritise(
+    study: Study,
+    raise_by: Annotated[float, typer.Option("--raise", metavar="METRES", help="How much a section is raised.")] = 1.0,
+    budget: Annotated[float | None, typer.Option(metavar="MONEY", help="Find the best measures for this sum.")] = None,
+    objective: Annotated[str, typer.Option(metavar="damage|lives|money", help="What to rank by.")] = "damage",
+    out: Out = None,
+    events: Events = None,
+    seed: Seed = None,
+    engine: Engine = None,
+    interaction: Interaction = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rank and sequence reinforcements."""
+    options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
+    _analyse(
+        "prioritise", study, out, raise_by=raise_by, budget=budget, objective=objective, scheduler=scheduler, **options
+    )
+
+
+@app.command()
+def calibrate(
+    study: Study,
+    floods: Annotated[int | None, typer.Option(metavar="N", help="The number of raster floods.")] = None,
+    out: Out = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Hold the storage cells against raster floods, and tune them."""
+    _analyse("calibrate", study, out, floods=floods, seed=seed, workers=workers, scheduler=scheduler)
+
+
+@app.command()
+def fragility(study: Study, out: Out = None, seed: Seed = None) -> None:
+    """Fragility curves and failure probabilities from mechanisms."""
+    _analyse("fragility", study, out, seed=seed)
+
+
+@app.command()
+def standard(
+    study: Study,
+    out: Out = None,
+    events: Events = None,
+    seed: Seed = None,
+    engine: Engine = None,
+    interaction: Interaction = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Acceptable risk and the economically optimal safety level."""
+    options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
+    _analyse("standard", study, out, scheduler=scheduler, **options)
 
 
 def _print_version(wanted: bool) -> None:

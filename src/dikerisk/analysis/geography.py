@@ -34,7 +34,7 @@ def zones_layer(model: Model) -> gpd.GeoDataFrame:
 def rings_layer(model: Model) -> gpd.GeoDataFrame:
     zones = zones_layer(model).drop(columns="id").rename(columns={"ring": "id"})
     rings = zones.dissolve("id", aggfunc="sum", sort=False, as_index=False)
-    return rings.assign(population=rings["population"].where(model.stakes.has_lives))
+    return rings if model.stakes.has_lives else rings.assign(population=np.nan)
 
 
 def with_section_figures(dikes: gpd.GeoDataFrame, sections: pd.DataFrame, fields: list[str]) -> gpd.GeoDataFrame:

@@ -1,6 +1,5 @@
 """The analyses. Options that are left out take the study's own settings."""
 
-import os
 from typing import Any, Literal
 
 from dikerisk import progress as bars
@@ -8,20 +7,14 @@ from dikerisk.analysis.check import check_findings, refusal_findings
 from dikerisk.analysis.flood import flood_findings
 from dikerisk.analysis.risk import risk_findings
 from dikerisk.analysis.sample import draw_sample
+from dikerisk.api.arguments import StudyOrPath, as_study
 from dikerisk.api.results import Result
 from dikerisk.problems import InputError, suggestion
 from dikerisk.simulation.cell_flood import cell_flood
 from dikerisk.simulation.flood import event_plan, scenario_named, scenario_plan
 from dikerisk.simulation.model import build_model
-from dikerisk.simulation.workers import local_workers
+from dikerisk.simulation.workers import local_workers, workers_for
 from dikerisk.study.settings.simulation import Engine, Interaction
-from dikerisk.study.study import Study, read_study
-
-StudyOrPath = Study | str | os.PathLike[str]
-
-
-def _as_study(study: StudyOrPath, **options: Any) -> Study:
-    return (study if isinstance(study, Study) else read_study(study)).with_options(**options)
 
 
 def check(study: StudyOrPath) -> Result:
@@ -35,7 +28,7 @@ def check(study: StudyOrPath) -> Result:
 def checked(study: StudyOrPath) -> tuple[Result, InputError | None]:
     """The result of `check`, and the refusal that any other analysis would raise."""
     try:
-        study = _as_study(study)
+        study = as_study(study)
     except InputError as error:
         return Result(refusal_findings(error, str(study))), error
     findings, refusal = check_findings(study)
@@ -51,17 +44,16 @@ def run(
     interaction: Interaction | None = None,
     target_error: float | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     progress: bool = False,
 ) -> Result:
     """The Monte Carlo risk analysis.
 
     With `target_error` it goes on until the expected damage has that relative standard error.
     """
-    study = _as_study(
-        study, events=events, seed=seed, engine=engine, interaction=interaction, target_error=target_error
-    )
-    with bars.shown(progress):
-        pool, model = local_workers(workers), build_model(study)
+    study = as_study(study, events=events, seed=seed, engine=engine, interaction=interaction, target_error=target_error)
+    with bars.shown(progress), workers_for(workers, scheduler) as pool:
+        model = build_model(study)
         return Result(risk_findings(model, draw_sample(model, pool)), study.files)
 
 
@@ -81,7 +73,7 @@ def flood(
         raise InputError(f"there is no solver '{solver}'. {suggestion(solver, ['cells', 'raster'])}")
     if event is not None and (scenario is not None or event < 0):
         raise InputError("give either a scenario, or the number of an event, from 0 up.")
-    study = _as_study(study, seed=seed, interaction=interaction, engine="dynamic")
+    study = as_study(study, seed=seed, interaction=interaction, engine="dynamic")
     with bars.shown(progress):
         cores, model = local_workers(workers).count, build_model(study)
         plan = scenario_plan(model, scenario_named(model, scenario)) if event is None else event_plan(model, event)
@@ -92,3 +84,12 @@ def flood(
         else:
             flooded = cell_flood(model, plan)
         return Result(flood_findings(model, plan, flooded), study.files)
+
+
+def fragility(study: StudyOrPath, *, seed: int | None = None, progress: bool = False) -> Result:
+    """Fragility curves, and the failure probability of each location, section and ring on its own."""
+    from dikerisk.analysis.fragility import fragility_findings
+
+    study = as_study(study, seed=seed)
+    with bars.shown(progress):
+        return Result(fragility_findings(study), study.files)

@@ -65,7 +65,8 @@ class Defences(NamedTuple):
 class Draws(NamedTuple):
     """The random side of events, a row each: loads, strengths, erosion parameters, and the widest breach per owner.
 
-    `widest` has one row if it is not random. `evacuated` is the share of the people who leave if there is time, and `damage_factor` multiplies the damage.
+    `widest` has one row if it is not random. `evacuated` is the share of the people who leave if there is time,
+    and `damage_factor` multiplies the damage.
     """
 
     forcing: np.ndarray

@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -45,6 +46,18 @@ def in_order(futures: Iterable[Future[Any]], ahead: int) -> Iterator[Any]:
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
+
+
+@contextmanager
+def workers_for(count: int | None = None, scheduler: Any = None) -> Iterator[Workers]:
+    """This machine's cores, or those of a Dask cluster, given by its address or a client."""
+    if scheduler is None:
+        yield local_workers(count)
+        return
+    from dikerisk.simulation.cluster import cluster_workers
+
+    with cluster_workers(scheduler) as workers:
+        yield workers
 
 
 def local_workers(count: int | None = None) -> Threads:

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from dikerisk.problems import InputError, Problems
+from dikerisk.problems import InputError, Problems, listing
 from dikerisk.study import checks
 from dikerisk.study.catalogue import LAYERS, SERIES, TABLES
 from dikerisk.study.contents import Contents
 from dikerisk.study.crs import choose_crs, to_study_crs
 from dikerisk.study.curves import in_time_order, tidy_table
+from dikerisk.study.enclosures import zones_from_dikes
 from dikerisk.study.layers import read_layer
 from dikerisk.study.loads import read_loads
 from dikerisk.study.parsing import make_settings, parse_toml
@@ -111,11 +113,37 @@ def _read_maps(study: Contents, folder: Path, problems: Problems, whole: bool) -
     if study.crs is not None:
         labels = {role: study.label(role) for role in study.layers}
         study.layers = to_study_crs(study.layers, study.crs, labels, problems)
+        if "dikes" in study.layers and "zones" not in sources:
+            _enclose(study, problems)
         if terrain is not None and terrain_crs is not None:
             found = read_terrain(terrain, study.crs, study.layers.get("zones"), folder=folder, problems=problems)
             if found is not None:
                 study.grid, study.terrain, study.ridges = found.grid, found.heights, found.ridges
     _read_on_terrain(study, folder, problems, whole)
+    _check_roughness(study, problems)
+
+
+def _enclose(study: Contents, problems: Problems) -> None:
+    """Closed dike lines stand in for zones."""
+    zones = zones_from_dikes(*(study.layers.get(role) for role in ("dikes", "compartments", "rivers")))
+    if len(zones):
+        study.layers["zones"] = zones.assign(floor=np.nan, population=np.nan)
+        text = f"there is no zones layer, so the land inside closed dikes makes the zones {listing(zones['id'])}."
+        problems.notice(study.label("dikes"), "", text)
+
+
+def _check_roughness(study: Contents, problems: Problems) -> None:
+    if not isinstance(study.roughness, np.ndarray) or study.terrain is None:
+        return
+    given, lacking = study.roughness[~np.isnan(study.roughness)], np.isnan(study.roughness + 0 * study.terrain)
+    if not given.size or given.min() <= 0 or given.max() > 2:
+        text = "Manning's n must lie above 0 and at most at 2. Check the raster's values and its nodata."
+        problems.refuse(study.label("roughness"), "", text)
+        return
+    if count := np.count_nonzero(lacking & ~np.isnan(study.terrain)):
+        text = f"{count:,} pixels with terrain have no roughness, and get the median, {np.median(given):.3g}."
+        problems.notice(study.label("roughness"), "", text)
+    study.roughness = np.where(lacking, np.median(given), study.roughness)
 
 
 def _read_on_terrain(study: Contents, folder: Path, problems: Problems, whole: bool) -> None:
