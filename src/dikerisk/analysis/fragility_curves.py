@@ -121,15 +121,21 @@ class Site:
     def _stormy_peaks(self, strength: Strength, peaks: np.ndarray, held: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """The sea's waves grow with its level. The last normal is the part of their height that does not."""
         sea = self.loading.load_at(self.node)
-        assert sea.wave_height is not None
+        wave_height = sea.wave_height
+        assert wave_height is not None
         own = math.sqrt(1 - sea.wave_correlation**2) * normals[:, -1]
+
+        def breaking_peaks(rarity: np.ndarray) -> np.ndarray:
+            levels = strength.levels(normals[:, :-1], wave_height.from_normal(sea.wave_correlation * rarity + own))
+            return levels + np.interp(levels, held, peaks - held)
+
         rarity = np.full(len(normals), 2.0)
-        for step in 4.0 * 0.5 ** np.arange(30):
-            heights = sea.wave_height.from_normal(sea.wave_correlation * rarity + own)
-            levels = strength.levels(normals[:, :-1], heights)
-            levels += np.interp(levels, held, peaks - held)
-            rarity += np.where(sea.peak.from_normal(rarity) < levels, step, -step)
-        return levels
+        for step in 4.0 * 0.5 ** np.arange(7):
+            rarity += np.where(sea.peak.from_normal(rarity) < breaking_peaks(rarity), step, -step)
+        # Within the last step, the sea's level and the level that breaks the dike both run straight.
+        low, high = breaking_peaks(rarity - step), breaking_peaks(rarity + step)
+        short, over = low - sea.peak.from_normal(rarity - step), sea.peak.from_normal(rarity + step) - high
+        return low + (high - low) * np.clip(short / np.maximum(short + over, 1e-12), 0, 1)
 
     def _sampled(self, strength: Strength, levels: Levels, size: int) -> Curve:
         settings = self.loading.system.study.settings
