@@ -362,3 +362,13 @@ def test_snapshots_give_back_the_depths(deepest):
     snapshots.add(2.0, depth / 2)
     assert np.array(list(snapshots)) == pytest.approx(np.array([depth[kept], depth[kept] / 2]), abs=0.01)
     assert snapshots.times == [1.0, 2.0]
+
+
+def test_the_depth_at_a_strong_source_settles():
+    shape = (40, 40)
+    surface, source = Surface(np.zeros(shape), 25.0, 0.03, open_edge=True), steady(shape, np.s_[19:21, 20], 1500.0)
+    solver, depths = run(surface, 1.0, sources=[source]), []
+    for _ in range(40):
+        solver.advance(solver.time + 0.013)
+        depths.append(solver.depth[20, 20])
+    assert np.ptp(depths) < 0.03 * np.mean(depths)

@@ -63,7 +63,7 @@ def raster_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, f
         volume=volume,
         balance_error=error,
         series=series,
-        frames=snapshots,
+        frames=snapshots,  # type: ignore[arg-type]
         frame_times=snapshots.times,
     )
 

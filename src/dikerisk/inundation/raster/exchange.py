@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dikerisk.compiled import lean_kernel
-from dikerisk.inundation.raster.flow import LEAD, inverse_cube_root, single
+from dikerisk.inundation.raster.flow import LEAD, inlined, inverse_cube_root, single
 from dikerisk.inundation.raster.pixels import FILM, STRIP, Pixels
 from dikerisk.inundation.weir import weir_flow
 from dikerisk.records import record
@@ -40,26 +40,31 @@ class Exchanges(NamedTuple):
     members: np.ndarray
 
 
-@lean_kernel
-def _add(depth: np.ndarray, head: np.ndarray, pixel: int, change: float) -> float:
-    depth[pixel] = max(depth[pixel] + change, 0.0)
-    head[pixel] = min(max(head[pixel] + (1 + LEAD) * change, 0.0), (1 + LEAD) * depth[pixel])
-    return depth[pixel]
+@inlined
+def _add(pixels: Pixels, new: int, pixel: int, change: float) -> float:
+    depth = pixels.depth[pixel] = max(pixels.depth[pixel] + change, 0.0)
+    pixels.head[new, pixel] = max(depth + LEAD * (depth - pixels.head[1 - new, pixel]), 0.0)
+    return depth
 
 
 @lean_kernel
-def take_back(pixels: Pixels, rows: np.ndarray, new: int) -> None:
-    """Cut the outflows of overdrawn pixels. That may overdraw the pixels that they fed, which then follow."""
-    number = 1
+def take_back(pixels: Pixels, rows: np.ndarray, new: int) -> float:
+    """Cut the outflows of overdrawn pixels. That may overdraw the pixels that they fed, which then follow.
+
+    Returns the largest depth that was owed.
+    """
+    number, owed = 1, 0.0
     while number < rows.size - 1:
         row, following = rows[number], number + 1
         if row.overdrawn:
             row.overdrawn = 0
             for pixel in range(row.first * STRIP, row.end * STRIP):
                 if pixels.depth[pixel] < 0:
+                    owed = max(owed, -pixels.depth[pixel])
                     _cut_outflows(pixels, rows, new, pixel)
                     following = max(number - 1, 1)
         number = following
+    return owed
 
 
 @lean_kernel
@@ -85,7 +90,7 @@ def overflow(pixels: Pixels, exchanges: Exchanges, new: int, seconds: float) -> 
     The weir formula at the step's start gives a conductance, which acts on the levels at its end. A drowned weir
     then neither overshoots nor adds a loss that depends on the step.
     """
-    ground, depth, before, head = pixels.ground, pixels.depth, pixels.head[1 - new], pixels.head[new]
+    ground, depth, before = pixels.ground, pixels.depth, pixels.head[1 - new]
     area, deepest = exchanges.size**2, 0.0
     for weir in exchanges.weirs:
         a, b = weir.a, weir.b
@@ -102,7 +107,7 @@ def overflow(pixels: Pixels, exchanges: Exchanges, new: int, seconds: float) -> 
         level_a, level_b = ground[a] + depth[a], ground[b] + depth[b]
         change = share / (1 + 2 * share) * (level_a - level_b)
         change = max(min(change, max(level_a - weir.sill, 0.0)), -max(level_b - weir.sill, 0.0))
-        deepest = max(deepest, _add(depth, head, a, -change), _add(depth, head, b, change))
+        deepest = max(deepest, _add(pixels, new, a, -change), _add(pixels, new, b, change))
         weir.volume += change * area
     return deepest
 
@@ -110,14 +115,14 @@ def overflow(pixels: Pixels, exchanges: Exchanges, new: int, seconds: float) -> 
 @lean_kernel
 def drain(pixels: Pixels, exchanges: Exchanges, new: int, seconds: float) -> None:
     """Water falls freely off an open edge, or leaves in uniform flow where the slope makes that faster."""
-    size, head = exchanges.size, pixels.head[new]
+    size = exchanges.size
     for outfall in exchanges.outfalls:
         depth = pixels.head[1 - new, outfall.pixel]
         if depth > FILM:
             uniform = outfall.conveyance * depth * depth * inverse_cube_root(depth)
             flow = max(weir_flow(np.float64(depth), 0.0, 0.0, size, 1.0), uniform)
             change = min(flow * seconds / size**2, pixels.depth[outfall.pixel])
-            _add(pixels.depth, head, outfall.pixel, -change)
+            _add(pixels, new, outfall.pixel, -change)
             outfall.volume += change * size**2
 
 
@@ -151,7 +156,7 @@ def _source_depth(
 @lean_kernel
 def pour(pixels: Pixels, exchanges: Exchanges, new: int, time: float, seconds: float, trial: bool) -> float:
     """Apply the sources. A `trial` changes nothing, and finds the largest depth that they would make at a stroke."""
-    deepest, head = 0.0, pixels.head[new]
+    deepest = 0.0
     for number in range(exchanges.sources.size):
         source = exchanges.sources[number]
         offset, keep = _source_depth(pixels, exchanges, number, time, seconds)
@@ -164,7 +169,7 @@ def pour(pixels: Pixels, exchanges: Exchanges, new: int, time: float, seconds: f
                 deepest = max(deepest, wanted if sudden else 0.0)
             else:
                 deepest, source.last_rise = max(deepest, wanted), change
-                _add(pixels.depth, head, pixel, change)
+                _add(pixels, new, pixel, change)
                 source.added += max(change, 0.0) * exchanges.size**2
                 source.removed += max(-change, 0.0) * exchanges.size**2
     return deepest
@@ -232,14 +237,14 @@ def _solve_links(exchanges: Exchanges, seconds: float) -> None:
 @lean_kernel
 def _spread(pixels: Pixels, exchanges: Exchanges, new: int, number: int) -> float:
     """Give an inlet's net volume evenly to its wet pixels, or take it from them in proportion to their depth."""
-    inlet, depth, head = exchanges.inlets[number], pixels.depth, pixels.head[new]
+    inlet, depth = exchanges.inlets[number], pixels.depth
     net, inlet.net = inlet.net, 0.0
     rise, deepest = net / (inlet.wet * exchanges.size**2), 0.0
     if inlet.stored == 0:
-        return _add(depth, head, inlet.lowest, rise)
+        return _add(pixels, new, inlet.lowest, rise)
     for pixel in exchanges.members[inlet.first : inlet.end]:
         if depth[pixel] > FILM:
-            deepest = max(deepest, _add(depth, head, pixel, rise if net > 0 else depth[pixel] * net / inlet.stored))
+            deepest = max(deepest, _add(pixels, new, pixel, rise if net > 0 else depth[pixel] * net / inlet.stored))
     return deepest
 
 

@@ -75,6 +75,7 @@ class RasterSolver:
         pixels = lay_out(surface, layout, self._datum)
         self._exchanges = gather_exchanges(surface, layout, pixels, self._datum, start, sources, inlets)
         clock = filled(stepping.CLOCK, 1, size=surface.size, courant=courant, slowing=slowing, allowed=np.inf, step=1.0)
+        clock["travel"] = stepping.LONGEST_TRAVEL
         board = np.zeros((self._workers * stepping.BANDS_PER_WORKER + 1) * stepping.LINE, np.int64)
         self._water = stepping.Water(
             pixels, Records(*layout.allocate(5)), sleeping_strips(layout, is_open), clock, board

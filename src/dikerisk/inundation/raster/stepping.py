@@ -33,7 +33,7 @@ STEPS_PER_RECORD = 7
 # A flow that moves this depth (m) in one step and back in the next, record after record, is an instability.
 CHATTER_DEPTH = 0.01
 MOST_CHATTERING_RECORDS = 50
-# Where the level changes more slowly than this (m/s), inertia plays no part and waves may be slowed to fit a longer step.
+# Where the level changes more slowly than this (m/s), inertia plays no part, so waves may be slowed.
 CALM_RATE = 0.2 / SECONDS_PER_HOUR
 CALMING = 0.98
 SHALLOWEST_DESIGN_DEPTH = 0.05
@@ -43,7 +43,10 @@ SHORTEST_TRAVEL, LONGEST_TRAVEL = 0.22, 0.42
 MOST_HASTY_PIXELS = 16
 # No flood is this fast (m/s), neither its water nor its waves.
 IMPOSSIBLE_SPEED = 300.0
-STEP_GROWTH = 1.1
+# An overdraft of this depth (m) is no film drying up, but a step too long for the flow.
+SERIOUS_OVERDRAFT = 0.005
+# A step that could grow back quickly would swing along with the depth at a strong source, and drive it.
+STEP_GROWTH = 1.004
 SPINS_BEFORE_GIVING_WAY = 2000
 
 # The board has a line of its own for the team, then one for each band.
@@ -180,12 +183,6 @@ def _highest(board: np.ndarray, entry: int) -> float:
 @lean_kernel
 def _collect_bands(clock: Any, board: np.ndarray) -> None:
     clock.fastest, clock.deepest = _highest(board, np.int64(FASTEST)), _highest(board, np.int64(DEEPEST))
-    hasty = 0
-    for band in range(board[BANDS]):
-        hasty += board[(band + 1) * LINE + HASTY]
-    clock.travel = min(
-        max(clock.travel * (0.97 if hasty > MOST_HASTY_PIXELS else 1.003), SHORTEST_TRAVEL), LONGEST_TRAVEL
-    )
     if clock.steps % STEPS_PER_RECORD == 0:
         clock.recorded = clock.time
         clock.restless = max(_highest(board, np.int64(RESTLESS)), CALMING * clock.restless)
@@ -193,6 +190,15 @@ def _collect_bands(clock: Any, board: np.ndarray) -> None:
         clock.chattering = clock.chattering + 1 if chatters else max(clock.chattering - 1, 0)
     possible = clock.fastest < IMPOSSIBLE_SPEED and GRAVITY * clock.deepest < IMPOSSIBLE_SPEED**2
     clock.unstable = clock.chattering > MOST_CHATTERING_RECORDS or not possible
+
+
+@lean_kernel
+def _adjust_travel(clock: Any, board: np.ndarray, owed: float) -> None:
+    hasty = 0
+    for band in range(board[BANDS]):
+        hasty += board[(band + 1) * LINE + HASTY]
+    factor = 0.97 if hasty > MOST_HASTY_PIXELS or owed > SERIOUS_OVERDRAFT else 1.0005
+    clock.travel = min(max(clock.travel * factor, SHORTEST_TRAVEL), LONGEST_TRAVEL)
 
 
 @lean_kernel
@@ -227,8 +233,8 @@ def lead(water: Water, exchanges: Exchanges, until: float, workers: int, most_st
         work(water, np.int64(0))
         _collect_bands(clock, water.board)
         new = 1 - clock.steps % 2
-        if atomic_swap(water.board, OVERDRAWN, 0):
-            take_back(pixels, water.strips.rows, new)
+        owed = take_back(pixels, water.strips.rows, new) if atomic_swap(water.board, OVERDRAWN, 0) else 0.0
+        _adjust_travel(clock, water.board, owed)
         drain(pixels, exchanges, new, clock.step)
         clock.deepest = max(
             clock.deepest,
