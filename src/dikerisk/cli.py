@@ -9,6 +9,7 @@ import typer
 
 import dikerisk
 from dikerisk import progress
+from dikerisk.interrupts import stopping_promptly
 from dikerisk.problems import InputError, SimulationError
 
 if TYPE_CHECKING:
@@ -118,7 +119,8 @@ def run(
 ) -> None:
     """The Monte Carlo risk analysis."""
     options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
-    _analyse("run", study, out, target_error=target_error, scheduler=scheduler, **options)
+    checkpoint = _folder(study, out) / "checkpoint"
+    _analyse("run", study, out, target_error=target_error, scheduler=scheduler, checkpoint=checkpoint, **options)
 
 
 @app.command()
@@ -227,10 +229,11 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="dikerisk")
+        with stopping_promptly():
+            app(prog_name="dikerisk")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except (SimulationError, OSError, MemoryError) as error:
-        print(f"Failed: {error or 'out of memory'}", file=sys.stderr)
+        print(f"Failed: {str(error) or 'out of memory'}", file=sys.stderr)
         sys.exit(1)

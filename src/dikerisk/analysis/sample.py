@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dikerisk import progress
+from dikerisk.analysis.checkpoints import Checkpoint
 from dikerisk.probability.statistics import expectation
 from dikerisk.problems import InputError
 from dikerisk.simulation import tally
@@ -13,7 +14,7 @@ from dikerisk.simulation.batches import batches
 from dikerisk.simulation.ledger import HELD
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.outcomes import Outcomes, joined
-from dikerisk.simulation.simulator import Request
+from dikerisk.simulation.simulator import Batch, Request
 from dikerisk.simulation.workers import Workers
 
 
@@ -46,7 +47,9 @@ def breach_counts(model: Model, outcomes: Outcomes) -> np.ndarray:
     return np.bincount(breaches_in(model, outcomes)["event"], minlength=len(outcomes))
 
 
-def draw_sample(model: Model, workers: Workers, *, rasters: bool = True) -> Sample:
+def draw_sample(
+    model: Model, workers: Workers, *, rasters: bool = True, checkpoint: Checkpoint | None = None
+) -> Sample:
     study, settings = model.study, model.study.settings.simulation
     if not study.loads or not len(model.simulator.defences.links):
         raise InputError(
@@ -55,8 +58,12 @@ def draw_sample(model: Model, workers: Workers, *, rasters: bool = True) -> Samp
         )
     wanted = rasters and model.land.terrain is not None
     sample, target = Sample(tally.blank_tally(model.simulator) if wanted else None), settings.events
+    if checkpoint is not None:
+        if saved := checkpoint.load():
+            sample, target = Sample(saved.tally, saved.parts), saved.target
+        sample.notices = checkpoint.notices
     while True:
-        _extend(model, sample, target, workers)
+        _extend(model, sample, target, workers, checkpoint)
         if settings.target_error is None or (error := _relative_error(model, sample)) <= settings.target_error:
             return sample
         if target >= settings.max_events:
@@ -70,14 +77,35 @@ def draw_sample(model: Model, workers: Workers, *, rasters: bool = True) -> Samp
         target = min(100 * math.ceil(needed / 100), settings.max_events)
 
 
-def _extend(model: Model, sample: Sample, target: int, workers: Workers) -> None:
+def _extend(model: Model, sample: Sample, target: int, workers: Workers, checkpoint: Checkpoint | None) -> None:
     request = Request(np.arange(sample.count, target), levels=True, surfaces=sample.tally is not None)
-    with progress.task(f"Simulating {target:,} events", len(request.events)) as advance:
-        for batch in batches(model.simulator, request, workers):
-            if sample.tally is not None:
-                tally.add_batch(sample.tally, model.simulator, batch)
-            sample.parts.append(batch.outcomes)
-            advance(len(batch.outcomes))
+    # Half-way through adding a batch, the tally and the events disagree and must not be saved.
+    is_whole = True
+    try:
+        with progress.task(f"Simulating {target:,} events", len(request.events)) as advance:
+            for batch in batches(model.simulator, request, workers):
+                is_whole = False
+                _add(model, sample, batch, checkpoint)
+                is_whole = True
+                if checkpoint is not None:
+                    checkpoint.save_if_due(sample.tally, target)
+                advance(len(batch.outcomes))
+    except BaseException:
+        if checkpoint is not None:
+            if is_whole:
+                checkpoint.save_if_long(sample.tally, target)
+            checkpoint.tell_of_stop()
+        raise
+    if checkpoint is not None:
+        checkpoint.save_if_long(sample.tally, target)
+
+
+def _add(model: Model, sample: Sample, batch: Batch, checkpoint: Checkpoint | None) -> None:
+    if sample.tally is not None:
+        tally.add_batch(sample.tally, model.simulator, batch)
+    sample.parts.append(batch.outcomes)
+    if checkpoint is not None:
+        checkpoint.add(batch.outcomes)
 
 
 def _relative_error(model: Model, sample: Sample) -> float:

@@ -1,14 +1,19 @@
 """The analyses. Options that are left out take the study's own settings."""
 
+import os
+from pathlib import Path
 from typing import Any, Literal
 
 from dikerisk import progress as bars
 from dikerisk.analysis.check import check_findings, refusal_findings
+from dikerisk.analysis.checkpoints import Checkpoint
 from dikerisk.analysis.flood import flood_findings
 from dikerisk.analysis.risk import risk_findings
 from dikerisk.analysis.sample import draw_sample
 from dikerisk.api.arguments import StudyOrPath, as_study
 from dikerisk.api.results import Result
+from dikerisk.api.resumable import ResumableResult
+from dikerisk.output.checkpoint_files import CheckpointFiles
 from dikerisk.problems import InputError, suggestion
 from dikerisk.simulation.cell_flood import cell_flood
 from dikerisk.simulation.flood import event_plan, scenario_named, scenario_plan
@@ -45,16 +50,20 @@ def run(
     target_error: float | None = None,
     workers: int | None = None,
     scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Result:
     """The Monte Carlo risk analysis.
 
-    With `target_error` it goes on until the expected damage has that relative standard error.
+    With `target_error` it goes on until the expected damage has that relative standard error. A long run saves
+    its events in the folder `checkpoint`, and the same call goes on from there after a stop.
     """
     study = as_study(study, events=events, seed=seed, engine=engine, interaction=interaction, target_error=target_error)
     with bars.shown(progress), workers_for(workers, scheduler) as pool:
         model = build_model(study)
-        return Result(risk_findings(model, draw_sample(model, pool)), study.files)
+        saves = None if checkpoint is None else Checkpoint(CheckpointFiles(Path(checkpoint).absolute()), model)
+        findings = risk_findings(model, draw_sample(model, pool, checkpoint=saves))
+    return Result(findings, study.files) if saves is None else ResumableResult(findings, study.files, saves)
 
 
 def flood(

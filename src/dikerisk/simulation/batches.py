@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from dikerisk.simulation.memory import Forecast
 from dikerisk.simulation.outcomes import Outcomes, joined
 from dikerisk.simulation.simulator import Batch, Request, Simulator, simulate
 from dikerisk.simulation.workers import Workers
@@ -19,7 +20,7 @@ def _timed(simulator: Simulator, request: Request) -> tuple[Batch, float]:
 
 
 def batches(simulator: Simulator, request: Request, workers: Workers) -> Iterator[Batch]:
-    """The batches of a request, in the order of its events."""
+    """The batches of a request, in the order of its events. Raises InputError if they cannot fit in memory."""
     size = 16
 
     def requests() -> Iterator[Request]:
@@ -30,7 +31,9 @@ def batches(simulator: Simulator, request: Request, workers: Workers) -> Iterato
             yield request._replace(events=part)
 
     simulator.warm_up()
+    forecast = Forecast(simulator, request, simulate(simulator, Request(request.events[:0])).outcomes)
     for batch, seconds in workers.map(_timed, simulator, requests()):
+        forecast.add(batch.outcomes)
         count = len(batch.outcomes)
         size = int(np.clip(count * _BATCH_SECONDS / max(seconds, 1e-6), 4, min(simulator.largest_batch, 16 * count)))
         yield batch

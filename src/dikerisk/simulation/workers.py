@@ -3,9 +3,10 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
 from dikerisk.problems import InputError
@@ -32,20 +33,27 @@ class Threads:
     def map(self, work: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]) -> Iterator[Result]:
         pool = ThreadPoolExecutor(self.count, thread_name_prefix="dikerisk")
         try:
-            yield from in_order((pool.submit(work, shared, item) for item in items), 2 * self.count)
+            yield from in_order((pool.submit(work, shared, item) for item in items), 2 * self.count, _result)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-def in_order(futures: Iterable[Future[Any]], ahead: int) -> Iterator[Any]:
+def _result(future: Future[Any]) -> Any:
+    # On Windows, Ctrl-C does not break into a wait without end.
+    while not wait([future], timeout=0.2).done:
+        pass
+    return future.result()
+
+
+def in_order(futures: Iterable[Any], ahead: int, result_of: Callable[[Any], Any]) -> Iterator[Any]:
     """The results of futures that are started lazily, at most `ahead` at a time."""
-    waiting: deque[Future[Any]] = deque()
+    waiting: deque[Any] = deque()
     for future in futures:
         waiting.append(future)
         if len(waiting) >= ahead:
-            yield waiting.popleft().result()
+            yield result_of(waiting.popleft())
     while waiting:
-        yield waiting.popleft().result()
+        yield result_of(waiting.popleft())
 
 
 @contextmanager
@@ -61,7 +69,7 @@ def workers_for(count: int | None = None, scheduler: Any = None) -> Iterator[Wor
 
 
 def local_workers(count: int | None = None) -> Threads:
-    if count is not None and count < 1:
-        raise InputError(f"`workers` is {count}. Give 1 or more, or leave it out to use all cores.")
+    if count is not None and (not isinstance(count, Integral) or count < 1):
+        raise InputError(f"`workers` is {count!r}. Give a whole number from 1 up, or leave it out to use all cores.")
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return Threads(min(count or available, available))
