@@ -13,18 +13,23 @@ _ROUNDING = 1e-9
 
 def raising_cost(system: System, section: str, metres: float) -> float:
     """The investment: by the `costs` table, else by the cross-section, else per kilometre. NaN without any."""
+    return float(raising_costs(system, section, np.array([metres], dtype=float))[0])
+
+
+def raising_costs(system: System, section: str, metres: np.ndarray) -> np.ndarray:
+    """As `raising_cost`, for each of several raises."""
     if (curve := _tabled(system, section)) is not None:
         heights, costs = curve
-        if metres > heights[-1] + _ROUNDING:
-            text = f"its costs end at a raise of {heights[-1]:g} m. Add a row for {metres:.3g} m or more."
+        if metres.max() > heights[-1] + _ROUNDING:
+            text = f"its costs end at a raise of {heights[-1]:.3g} m. Add a row for {metres.max():.3g} m or more."
             raise InputError([Problem(system.study.label("costs"), f"section '{section}'", text)])
-        return float(np.interp(metres, heights, costs))
+        return np.interp(metres, heights, costs)
     economics, sections = system.study.settings.economics, system.sections
     length = float(sections["length"].to_numpy()[sections["id"].to_numpy() == section][0])
     if economics.cross_section is not None:
         per_metre = cross_section_cost(economics.cross_section, metres)
     else:
-        per_metre = math.nan if economics.cost_per_km is None else economics.cost_per_km * metres / 1000
+        per_metre = metres / 1000 * (math.nan if economics.cost_per_km is None else economics.cost_per_km)
     return (per_metre + economics.fixed_cost_per_km / 1000 * (metres > 0)) * (length if length > 0 else math.nan)
 
 
@@ -43,7 +48,7 @@ def _tabled(system: System, section: str) -> tuple[np.ndarray, np.ndarray] | Non
     return np.r_[0.0, np.maximum(heights, _ROUNDING)], np.r_[0.0, costs]
 
 
-def cross_section_cost(profile: CrossSection, metres: float) -> float:
+def cross_section_cost(profile: CrossSection, metres: np.ndarray) -> np.ndarray:
     """Per metre of dike: the added body, the added cover of both slopes, a new crest, and the land taken."""
     widening = (profile.outer_slope + profile.inner_slope) * metres
     body = profile.crest_width * metres + widening * (profile.height + metres / 2)

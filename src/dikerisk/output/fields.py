@@ -68,6 +68,31 @@ FIELDS: dict[str, Field] = {
     "scenario_probability": Field("Scenario probability", YEARLY, "Fails while those upstream hold", "probability"),
     "optimal_probability": Field("Optimal flood probability", YEARLY, "At the least total cost", "probability"),
     "optimal_raise": Field("Optimal raise", "m", "The raise with the least total cost", "benefit"),
+    "optimum_at": Field("Optimum lies at", "", "At the highest raise, the true optimum lies higher"),
+    "governing": Field("Governing criterion", "", "The one that asks for the largest raise"),
+    "required_raise": Field("Raise needed", "m", "Meets every criterion that was computed", "speed"),
+    "required_probability": Field("Flood probability then", YEARLY, "After the raise needed", "probability"),
+    "investment": Field("Investment", MONEY, "", "money"),
+    "maintenance": Field("Maintenance", MONEY, "Present value", "money"),
+    "present_value": Field("Present value", MONEY, "Of the flood damage", "money"),
+    "total_cost": Field("Total cost", MONEY, "Investment, maintenance and flood damage, at present value", "money"),
+    "total_risk": Field("Total risk", "lives per year", "Mean fatalities plus k standard deviations", "lives"),
+    "fn_constant": Field("FN constant", "", "C of the lowest limit line that the FN curve stays under", "lives"),
+    "implied_policy_factor": Field("Implied policy factor", "", "The least that accepts this total risk"),
+    "years": Field("Period", "years"),
+    "flooded_within": Field("Chance of a flood", "", "At least once in the period", "share"),
+    "period_damage": Field("Expected damage", MONEY, "Over the period, not discounted", "money"),
+    "period_fatalities": Field("Expected fatalities", "", "Over the period", "lives"),
+    "pml": Field("Probable maximum loss", MONEY, "The damage passed once in the return period", "money"),
+    "tvar": Field("Tail value at risk", MONEY, "The mean damage of the years at least so rare", "money"),
+    "holds": Field("Chance that the dikes hold", "", "No breach, given this flood", "share"),
+    "bound": Field("Percentile", "", "Over fits to other records of the same length"),
+    "risk_ratio": Field("Risk ratio", "", "Against the study's own statistics"),
+    "climate_trend": Field("Trend", YEARLY, "The steady growth that gives this ratio in `years_ahead`", "share"),
+    **dict.fromkeys(
+        ("climates.probability", "uncertainty.probability", "cost_curves.probability"),
+        Field("Flood probability", YEARLY, "The chance of flooding in a year", "probability"),
+    ),
     "ead": Field("Risk", YEARLY_MONEY, "Expected annual damage", "money"),
     **dict.fromkeys(
         ("breaches.ead", "sections.ead", "dikes.ead"),
@@ -136,7 +161,7 @@ FIELDS: dict[str, Field] = {
     "source": Field("File"),
     "text": Field("Problem"),
 }
-_OF_ONE_EVENT = ("events", "fn_curves")
+_OF_ONE_EVENT = ("events", "fn_curves", "design_floods", "observed", "fitted")
 
 
 def field(name: str, table: str = "", *, currency: str = "", kind: str = "") -> Field:
@@ -177,8 +202,11 @@ def shown(value: Any, of: Field, error: Any = None) -> str:
         return "yes" if value else "no"
     if of.ramp == "probability" and of.unit == YEARLY:
         return "none seen" if value == 0 and error == 0 else palette.chance(value, error)
-    if of.unit == "m" and abs(value) < 10_000:  # a level needs its centimetres, however high the ground
-        return f"{value:,.2f}" + ("" if palette.is_missing(error) else f" ± {error:.2f}")
-    if palette.is_missing(error) and abs(value) < 1e6 and float(value).is_integer():
+    # A level needs its centimetres, however high the ground.
+    if of.ramp == "share":
+        return palette.with_error(100 * value, None if palette.is_missing(error) else round(100 * error, 3)) + "%"
+    if of.unit == "m" and (abs(value) < 20 or of.ramp == "height" or "level" in of.alias.lower()):
+        return f"{value:,.2f}" + ("" if palette.is_missing(error) or not error else f" ± {max(error, 0.01):.2f}")
+    if palette.is_missing(error) and abs(value) < 1e6 and float(value).is_integer() and of.ramp in ("plain", "rank"):
         return f"{int(value):,}"
     return palette.with_error(value, error)

@@ -2,14 +2,16 @@
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output.content import Kind
-from dikerisk.output.kinds import check, flood, fragility, general, priority, risk
+from dikerisk.output.kinds import check, flood, fragility, general, losses, priority, risk, standard
 
 KINDS: dict[str, Kind] = {
     "check": check.KIND,
     "flood": flood.KIND,
     "fragility": fragility.KIND,
+    "losses": losses.KIND,
     "priority": priority.KIND,
     "risk": risk.KIND,
+    "standard": standard.KIND,
 }
 
 

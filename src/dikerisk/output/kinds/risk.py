@@ -13,7 +13,7 @@ from dikerisk.output.content import (
     rows_of,
     summary_of,
 )
-from dikerisk.output.kinds import risk_curves, risk_shares
+from dikerisk.output.kinds import risk_curves, risk_outlook, risk_shares
 from dikerisk.output.palette import is_missing, one_in, percent, with_error
 from dikerisk.output.qgis.looks import Look, numbers
 
@@ -140,6 +140,9 @@ KIND = Kind(
         risk_shares.who_suffers,
         risk_shares.transfers,
         risk_shares.causes,
+        risk_outlook.planning,
+        risk_outlook.climates,
+        risk_outlook.uncertainty,
         risk_curves.convergence,
     ),
     looks=(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from dikerisk.study.settings.base import NotNegative, Positive, Section, Share
+from dikerisk.study.settings.base import NotNegative, Positive, ReturnPeriod, Section, Share
 
 
 class CrossSection(Section):
@@ -25,7 +25,8 @@ class Economics(Section):
     """Without a `costs` table or a `cross_section`, raising costs `fixed_cost_per_km` + `cost_per_km` per metre.
 
     `maintenance` is a yearly share of the investment. `growth` is that of the damage, `climate_trend` that of the
-    flooding probability, both per year.
+    flooding probability, both per year. `design_floods` are return periods. `standard` tries raises in steps of
+    `raise_step` up to `highest_raise`; `heights` are those that `prioritise` plans with.
     """
 
     discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.04
@@ -38,6 +39,10 @@ class Economics(Section):
     maintenance: Share = 0.0
     value_of_life: NotNegative | None = None
     heights: list[Positive] = [0.5, 1.0, 1.5]
+    raise_step: Annotated[float, Field(ge=0.05, le=2)] = 0.5
+    highest_raise: Annotated[float, Field(ge=0.05, le=20)] = 5.0
+    planning_years: list[Annotated[int, Field(ge=1, le=10_000)]] = [10, 30, 50]
+    design_floods: list[ReturnPeriod] | None = None
 
 
 class Acceptance(Section):
@@ -47,4 +52,4 @@ class Acceptance(Section):
     multiplication_factor: Positive = 100.0
     risk_aversion: Positive = 3.0
     places: Positive = 1000.0
-    steepness: Positive = 2.0
+    steepness: Annotated[float, Field(gt=0, le=5)] = 2.0
