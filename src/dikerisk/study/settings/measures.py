@@ -1,8 +1,9 @@
 """Settings of the measures that `prioritise` ranks beside the raising of sections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+import shapely
+from pydantic import Field, model_validator
 
 from dikerisk.study.settings.base import Line, NotNegative, Point, Positive, ReturnPeriod, Section
 
@@ -19,7 +20,7 @@ class Raise(Named):
 
 
 class Strengthen(Named):
-    """Raises each section until it fails once in `standard` years (default: the dikes' own `standard`)."""
+    """Lifts all strengths of each section until, on its own, it fails once in `standard` years (default: its own)."""
 
     kind: Literal["strengthen"]
     sections: Annotated[list[str], Field(min_length=1)]
@@ -35,6 +36,12 @@ class Treat(Named):
     height: NotNegative = 0.0
     add: dict[str, float] = {}
 
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not (self.height or self.add):
+            raise ValueError("it changes nothing. Give a `height`, or parameters to `add` to")
+        return self
+
 
 class Compartment(Named):
     """A new dike along `line` at `crest`, or the existing `compartments` made `height` metres higher."""
@@ -45,6 +52,13 @@ class Compartment(Named):
     compartments: list[str] = []
     height: Positive | None = None
 
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        new, higher = (self.line is not None, self.crest is not None), (bool(self.compartments), bool(self.height))
+        if not ((all(new) and not any(higher)) or (all(higher) and not any(new))):
+            raise ValueError("give either `line` and `crest` for a new dike, or `compartments` and `height`")
+        return self
+
 
 class RoomForRiver(Named):
     """Lowers the rated levels of a reach, between `start` and `end` metres from its head."""
@@ -54,6 +68,12 @@ class RoomForRiver(Named):
     lowering: Positive
     start: NotNegative = 0.0
     end: Positive | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.end is not None and self.end <= self.start:
+            raise ValueError("make `end` larger than `start`")
+        return self
 
 
 class Opening(Named):
@@ -72,6 +92,18 @@ class Opening(Named):
     zone: str | None = None
     area: Annotated[list[Point], Field(min_length=3)] | None = None
     floor: float | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.area is None) != (self.floor is None):
+            raise ValueError("a new retention area needs both its `area` and its `floor`")
+        if self.area is None:
+            return self
+        if self.zone is not None or self.direction == "outward":
+            raise ValueError("a new retention `area` is filled from the river. Leave out `zone` and `direction`")
+        if not shapely.Polygon(self.area).is_valid:
+            raise ValueError("the outline of `area` crosses itself or encloses nothing. List its corners in order")
+        return self
 
 
 Measure = Annotated[Raise | Strengthen | Treat | Compartment | RoomForRiver | Opening, Field(discriminator="kind")]

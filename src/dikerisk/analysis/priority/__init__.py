@@ -1,0 +1,1 @@
+"""Which reinforcement first: rankings, the greedy sequence and plans for a budget."""
