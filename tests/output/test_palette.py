@@ -21,6 +21,7 @@ from dikerisk.output import fields, palette
         (palette.money(-2.5e9, "đ"), "-2.5 billion đ"),
         (palette.money(None, "EUR"), "–"),
         (palette.with_error(12.1e6, 4e5, "USD"), "12.1 ± 0.4 million USD"),
+        (palette.with_error(1103.2, 2.6), "1,103 ± 2.6"),
         (palette.chance(1 / 1250, 4e-5), "1 in 1,250 (± 5%)"),
         (palette.percent(0.996), "99.6%"),
         (palette.return_period(1250), "1,250 years"),

@@ -84,6 +84,13 @@ def test_a_rough_or_partial_estimate_says_so():
     assert "rough: its standard error is 30%" in conclusion(findings) and "'isolated'" in conclusion(findings)
 
 
+def test_a_lead_within_the_error_is_not_claimed():
+    findings = samples.risk()
+    assert "cannot tell" not in conclusion(findings)
+    findings.tables["sections"]["ead_se"] = 0.6e6  # the lead is 1.4 million, and twice its error 1.7 million
+    assert "cannot tell it from North bank 3" in conclusion(findings)
+
+
 def test_no_breach_is_a_bound_and_no_damage_model_is_not_zero():
     summary = pd.DataFrame({"probability": [0.0], "probability_bound": 3e-4, "ead": np.nan})
     told = conclusion(Findings("risk", {}, {"summary": summary}))

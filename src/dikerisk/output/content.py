@@ -4,7 +4,7 @@ All text here is plain text; whatever shows it escapes it.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -128,8 +128,11 @@ def table_of(
     head, cells = [], []
     for column in present:
         of, top = meaning(findings, name, column), rows.head(most)
+        values, errors = top[column], numbers(top, f"{column}_se")
+        if of.unit == "m²" and (numbers(top, column) >= 1e6).any():
+            of, values, errors = replace(of, unit="km²"), values / 1e6, errors / 1e6
         head.append(Column(of.alias, of.unit, pd.api.types.is_numeric_dtype(rows[column])))
-        pairs = zip(top[column], numbers(top, f"{column}_se"), strict=True)
+        pairs = zip(values, errors, strict=True)
         cells.append([fields.shown(value, of, error) for value, error in pairs])
     return Table(caption, head, list(zip(*cells, strict=True)), max(0, len(rows) - most))
 

@@ -17,7 +17,8 @@ MOST_NOTICES = 5
 def text_summary(findings: Findings) -> str:
     """Plain text, with no markup and no control characters."""
     kind = kind_of(findings)
-    lines = [": ".join(filter(None, (findings.facts.get("name"), kind.title))), ""]
+    lines = [": ".join(filter(None, (findings.facts.get("name"), kind.title)))]
+    lines += [*_wrapped(findings.facts.get("description") or ""), ""]
     lines += [line for sentence in kind.conclusion(findings) for line in _wrapped(sentence)]
     if table := _leading_table(findings):
         lines += ["", *_text_table(table)]

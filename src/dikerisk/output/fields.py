@@ -168,7 +168,7 @@ def field(name: str, table: str = "", *, currency: str = "", kind: str = "") -> 
     """What a field of a table means. A field that is not declared gets its own name, made readable."""
     if name.endswith("_se"):
         estimate = field(name.removesuffix("_se"), table, currency=currency, kind=kind)
-        return Field(f"{estimate.alias}, standard error", estimate.unit, "Sampling error of the estimate")
+        return Field(f"{estimate.alias}, standard error", estimate.unit, "Sampling error of the estimate", "speed")
     found = FIELDS.get(f"{table}.{name}") or FIELDS.get(name) or _numbered(name) or Field(readable(name))
     if name in ("fatalities", "affected") and (kind == "flood" or table in _OF_ONE_EVENT):
         found = replace(found, unit="")

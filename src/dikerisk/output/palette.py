@@ -82,10 +82,12 @@ def money(value: Any, currency: str = "", digits: int = 3) -> str:
 
 def with_error(value: Any, error: Any, unit: str = "") -> str:
     """'12.1 ± 0.4 million EUR': an estimate and its standard error on one scale."""
-    if is_missing(value) or is_missing(error) or error == 0:
+    if is_missing(value) or is_missing(error) or error <= 0:
         return money(value, unit)
     size, word = next(((s, w) for s, w, _ in _SCALES if max(abs(value), error) >= s), (1.0, ""))
-    return " ".join(part for part in (number(value / size), "±", number(error / size, 2), word, unit) if part)
+    # The estimate runs on to the first digit of its error.
+    digits = min(6, max(3, 1 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))))
+    return " ".join(part for part in (number(value / size, digits), "±", number(error / size, 2), word, unit) if part)
 
 
 def one_in(probability: Any, digits: int = 3) -> str:
@@ -174,8 +176,9 @@ def _breaks(numbers: np.ndarray, ramp: str, most: int) -> list[float]:
         return list(DEPTH_BREAKS)
     if not numbers.size:
         return []
-    # On a raster a few extreme pixels would otherwise claim most of the classes.
-    low, high = np.quantile(numbers, [0.01, 0.995]) if numbers.size > 2000 else (numbers.min(), numbers.max())
+    # A few extreme pixels, or a few hills, would otherwise claim most of the classes.
+    many = numbers.size > (100 if ramp == "height" else 2000)
+    low, high = np.quantile(numbers, [0.02, 0.98]) if many else (numbers.min(), numbers.max())
     if ramp == "rank":
         return [float(rank) for rank in (1, 3, 5, 10, 20) if rank < high][: most - 1]
     if high - low <= 1e-9 * abs(high):
@@ -186,7 +189,7 @@ def _breaks(numbers: np.ndarray, ramp: str, most: int) -> list[float]:
     if ramp in ("time", "arrival") and len(hours := [h for h in HOUR_BREAKS if low < h < high]) >= 3:
         return hours[1 - most :]
     if ramp in _SPANS_DECADES and high > 12 * low:
-        return _decade_breaks(max(low, high * 1e-4), high, most)
+        return _decade_breaks(max(low, high * 1e-3), high, most)
     return _even_breaks(low, high, most)
 
 

@@ -102,10 +102,15 @@ def _settings(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
 def _told(value: Any, *, inner: bool = False) -> str:
     if isinstance(value, Mapping):
         told = ((key, _told(one, inner=True)) for key, one in value.items())
-        text = "; ".join(f"{key} = {one}" for key, one in told if one)
+        pairs = {key: one for key, one in told if one}
+        if list(pairs) == ["path"]:
+            return pairs["path"]
+        text = "; ".join(f"{key} = {one}" for key, one in pairs.items())
         return f"({text})" if inner and text else text
     if isinstance(value, list):
         return ", ".join(_told(one, inner=True) for one in value)
+    if isinstance(value, bool):
+        return str(value).lower()
     return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

@@ -85,6 +85,7 @@ def _extent(findings: Findings) -> Part:
     else:
         picture = overview(findings, "The damage in each zone.", table="zones", field="damage")
     zones = largest_first(largest_first(rows_of(findings, "zones"), "flooded_area"), "damage")
+    points = largest_first(rows_of(findings, "points"), "max_depth")
     columns = ("id", "flooded_area", "max_level", "damage", "affected", "fatalities", "arrival")
     return Part(
         "Where the water goes",
@@ -92,7 +93,7 @@ def _extent(findings: Findings) -> Part:
             picture,
             table_of(findings, "zones", columns, "Zones", rows=zones),
             _series(findings, "zone", "level", "The water level in the zones."),
-            table_of(findings, "points", ("id", "max_depth", "arrival"), "Points of interest"),
+            table_of(findings, "points", ("id", "max_depth", "arrival"), "Points of interest", rows=points),
             _series(findings, "point", "depth", "The depth at the points of interest."),
         ],
     )
@@ -145,9 +146,9 @@ KIND = Kind(
     _headlines,
     parts=(_extent, _breaches, _rivers),
     looks=(
-        Look("breaches", "max_discharge", rest="held"),
+        Look("breaches", "max_discharge", zero="held", rest="held"),
         Look("breaches", "opened", "Breaches: time of opening", shown=False, rest="held"),
-        Look("points", "max_depth", "Points of interest: greatest depth"),
+        Look("points", "max_depth", "Points of interest: greatest depth", zero="dry"),
         Look("dikes", label=""),
         Look("dikes", "overflow", shown=False),
         Look("zones", "damage"),

@@ -1,5 +1,7 @@
 """The risk analysis: its conclusion, the order of its report, and its layers."""
 
+import math
+
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import palette
 from dikerisk.output.content import (
@@ -58,7 +60,8 @@ def _people(findings: Findings) -> str:
         for name, what in (("fatalities", "lives are lost"), ("affected", "people are flooded"))
         if not is_missing(summary.get(name)) and summary[name] > 0
     ]
-    return f"On average {names(told)} a year." if told else ""
+    unknown = "Loss of life was not computed." if is_missing(summary.get("fatalities")) else ""
+    return f"On average {names(told)} a year. {unknown}".strip() if told else unknown
 
 
 def _causes(findings: Findings) -> str:
@@ -68,7 +71,10 @@ def _causes(findings: Findings) -> str:
         return ""
     total = summary_of(findings).get("ead")
     shares = numbers(ranked, "ead") / (ranked["ead"].sum() if is_missing(total) or not total else total)
-    text = f"Section {ranked['id'].iloc[0]} causes the largest part of the risk: {percent(shares[0])}."
+    text = f"Section {ranked['id'].iloc[0]} causes the largest part of the risk: {percent(shares[0])}"
+    risks, errors = numbers(ranked, "ead")[:2], numbers(ranked, "ead_se")[:2]
+    close = len(ranked) > 1 and risks[0] - risks[1] < 2 * math.hypot(*errors)
+    text += f", though the sample cannot tell it from {ranked['id'].iloc[1]}." if close else "."
     if len(ranked) > 3:
         text += f" Together with {names(list(ranked['id'][1:3]))} it causes {percent(shares[:3].sum())}."
     return text
@@ -97,7 +103,7 @@ def _transfers(findings: Findings) -> str:
     share, first = percent(passed["ead"].sum() / total), passed.iloc[0]
     return (
         f"Of the damage, {share} falls in another ring than the one where the water came in, "
-        f"most of all from {first['from_ring']} to {first['to_ring']}."
+        f"most of all from ring {first['from_ring']} to ring {first['to_ring']}."
     )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import charts, palette
 from dikerisk.output.charts import Series
-from dikerisk.output.content import Chart, Part, currency, rows_of, summary_of, table_of
+from dikerisk.output.content import Chart, Part, currency, names, rows_of, summary_of, table_of
 from dikerisk.output.qgis.looks import meaning, numbers
 
 MOST_RINGS = 5
@@ -37,12 +37,13 @@ def _by_ring(findings: Findings, table: str, loss: str) -> dict[str, pd.DataFram
 def _told_damage(findings: Findings) -> str:
     if (curve := _by_ring(findings, "fd_curves", "damage").get("")) is None:
         return ""
-    told = []
+    told: dict[str, int] = {}
     for period in TOLD_PERIODS:
         rare = numbers(curve, "damage")[numbers(curve, "probability") <= 1 / period]
         if rare.size and rare[0] > 0 and curve["probability"].max() > 1 / period:
-            told.append(f"{palette.money(rare[0], currency(findings), 2)} with a chance of 1 in {period:,}")
-    return f"In any year the damage passes about {'; '.join(told)}." if told else ""
+            told.setdefault(palette.money(rare[0], currency(findings), 2), period)
+    sizes = names([f"{damage} once in {period:,} years" for damage, period in told.items()])
+    return f"On average the damage reaches about {sizes}." if told else ""
 
 
 def _exceedance(findings: Findings, name: str, loss: str, caption: str) -> Chart | None:
@@ -85,7 +86,7 @@ def _steps(curve: pd.DataFrame, ring: str, loss: str, least: float, rarest: floa
     x, y, error = np.maximum(x, least)[first:last], y[first:last].copy(), error[first:last].copy()
     if y[-1] <= rarest:
         y[-1], error[-1] = (y[-2], error[-2]) if len(y) > 1 else (np.nan, np.nan)
-    return Series(ring or "whole study", x, y, None if ring else error, colour, "" if ring else "-")
+    return Series(f"ring {ring}" if ring else "whole study", x, y, None if ring else error, colour, "" if ring else "-")
 
 
 def levels(findings: Findings) -> Part | None:

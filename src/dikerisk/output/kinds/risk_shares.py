@@ -77,14 +77,19 @@ def causes(findings: Findings) -> Part:
     counts = rows_of(findings, "breach_counts", "breaches", "probability")
     counts = counts[(counts["breaches"] > 0) & (counts["probability"] > 0)]
     categories = above_zero(rows_of(findings, "categories", "category"), "ead")
+    named = bool((mechanisms["mechanism"] != "given").any())  # a strength given outright says nothing of the cause
     columns = ("section", "mechanism", "probability", "ead")
     return Part(
         "How dikes fail and what is lost",
         [
             _mechanism_shares(mechanisms),
-            table_of(findings, "mechanisms", columns, "Failure mechanisms", rows=mechanisms, most=10),
+            table_of(findings, "mechanisms", columns, "Failure mechanisms", rows=mechanisms, most=10)
+            if named
+            else None,
             table_of(findings, "breach_counts", ("breaches", "probability"), "Breaches in one flood", rows=counts),
-            table_of(findings, "categories", ("category", "ead"), "Kinds of damage", rows=categories),
+            table_of(findings, "categories", ("category", "ead"), "Kinds of damage", rows=categories)
+            if len(categories) > 1
+            else None,
         ],
     )
 

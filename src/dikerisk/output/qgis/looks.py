@@ -10,6 +10,7 @@ import pandas as pd
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import fields
 
+MOST_DOTS = 60
 _SHAPES = {"Point": "point", "LineString": "line", "LinearRing": "line", "Polygon": "polygon"}
 _USUAL_SHAPES = {"line": ("rivers", "dikes", "sections", "compartments", "transfers", "ties")} | {
     "polygon": ("zones", "rings", "cells")
@@ -23,7 +24,8 @@ class Look:
     """One way to show a table: classed by `field`, or plain without one.
 
     A table's first look that has values to show is its default style. `categories` holds a value, a label and a
-    colour for each class of a text field. `rest` labels the features that have no value. `shape` is filled in.
+    colour for each class of a text field. `rest` and `zero` label the features with no value, and with zero.
+    `looks_of` fills in `shape`.
     """
 
     table: str
@@ -33,6 +35,7 @@ class Look:
     label: str = "id"
     categories: tuple[tuple[str, str, str], ...] = ()
     rest: str = "not computed"
+    zero: str = "none"
     shape: str = ""
 
 
@@ -51,11 +54,11 @@ def looks_of(findings: Findings, wanted: Sequence[Look]) -> list[Look]:
 
 
 def _switched(looks: Sequence[Look], wanted: Sequence[Look], tables: dict[str, pd.DataFrame]) -> list[Look]:
-    """A look that stands in for an empty one is shown in its place. Sections hide what they would lie on."""
+    """A look that stands in for an empty one is shown in its place. What would cover the sections is not."""
     shown = {look.table: look.shown for look in reversed(wanted)}
     sections = shapes_of(tables["sections"], "sections") if "sections" in tables else []
     shown["dikes"] = "line" not in sections or any(look.table == "dikes" and look.shown for look in wanted)
-    if "point" in sections:
+    if "point" in sections or (sections and len(tables.get("breaches", ())) > MOST_DOTS):
         shown["breaches"] = False
     first = {look.table: look for look in reversed(looks)}
     return [replace(one, shown=shown.get(one.table, one.shown)) if one is first[one.table] else one for one in looks]

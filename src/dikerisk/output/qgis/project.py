@@ -1,6 +1,7 @@
 """The QGIS project that is stored inside a result's GeoPackage. Its paths are relative, so the folder can move."""
 
 import io
+import re
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ from dikerisk.output.qgis.symbols import node
 GROUPS = {"point": "Locations", "line": "Dikes and rivers", "raster": "Flood maps", "polygon": "Areas", "": "Tables"}
 _GEOMETRY = {"point": ("Point", "Point"), "line": ("Line", "LineString"), "polygon": ("Polygon", "Polygon")}
 _GROUND = ("zones", "rings")
-_BACKDROPS = ("depth_max", "depth_1000", "probability")
+BACKDROP_PERIOD = 1000
 MARGIN = 0.05
 
 
@@ -47,8 +48,7 @@ def project_archive(findings: Findings, looks: Sequence[Look], rasters: Sequence
 
 def _layers(findings: Findings, looks: Sequence[Look], rasters: Sequence[RasterFile]) -> list[_Layer]:
     """From the top down. One raster, or else one set of coloured areas, is switched on."""
-    wet = (name for name in _BACKDROPS if name in findings.rasters and (findings.rasters[name] > 0).any())
-    backdrop = next(wet, None)
+    backdrop = _backdrop(findings)
     ground = next((look for name in _GROUND for look in looks if (look.table, look.shape) == (name, "polygon")), None)
     layers, covered = [], backdrop is not None
     if ground:
@@ -59,13 +59,22 @@ def _layers(findings: Findings, looks: Sequence[Look], rasters: Sequence[RasterF
         if look.shape == "polygon" and look.table in _GROUND and not look.field:
             continue
         if look.shape == "polygon":
-            look = replace(look, shown=look.shown and not covered, label="" if look.table in _GROUND else look.label)
+            shown = look.shown and not covered and not (look.table in _GROUND and len(findings.tables[look.table]) < 2)
+            look = replace(look, shown=shown, label="" if look.table in _GROUND else look.label)
             covered |= look.shown
         layers.append(_vector(findings, look))
     layers += [_raster(findings, raster, shown=raster.name == backdrop) for raster in rasters]
     if ground:
         layers.append(_vector(findings, Look(ground.table, title="Protected land", label="", shape="polygon")))
     return layers
+
+
+def _backdrop(findings: Findings) -> str | None:
+    """Of the rasters that show any water: a flood's depth, the depth nearest a rare period, or the probability."""
+    periods = {name: float(name[6:]) for name in findings.rasters if re.fullmatch(r"depth_[1-9]\d*", name)}
+    nearest = sorted(periods, key=lambda name: abs(np.log(periods[name] / BACKDROP_PERIOD)))
+    wanted = (name for name in ("depth_max", *nearest, "probability") if name in findings.rasters)
+    return next((name for name in wanted if (findings.rasters[name] > 0).any()), None)
 
 
 def _vector(findings: Findings, look: Look, symbol: Element | None = None) -> _Layer:
@@ -82,7 +91,8 @@ def _raster(findings: Findings, raster: RasterFile, *, shown: bool) -> _Layer:
     of = fields.raster_field(raster.name, currency=findings.facts.get("currency") or "")
     band = len(raster.bands) // 2
     title = f"{of.alias} (a band for each time)" if raster.name == FRAMES else of.alias
-    pipe = styles.raster_pipe(findings.rasters[raster.bands[band]], of, band + 1)
+    opacity = 0.65 if "sections" in findings.tables else 0.9  # coloured dikes must stand out from it
+    pipe = styles.raster_pipe(findings.rasters[raster.bands[band]], of, band + 1, opacity)
     return _Layer("raster", title, f"./{raster.file}", "gdal", shown, [pipe], {"type": "raster"})
 
 

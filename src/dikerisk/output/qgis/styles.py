@@ -16,6 +16,7 @@ Rule = tuple[str, str, Element]  # a filter, its label in the legend, and its sy
 
 MOST_LABELS = 12
 MOST_AREA_LABELS = 60
+DARK = 400  # a colour whose channels add up to less gets a white edge
 CLOSE_SCALE = 30_000
 _BETWEEN_RINGS = '"from_ring" <> "to_ring"'
 _FORMS = {"gauges": "triangle", "points": "square", "sections": "diamond"}
@@ -49,7 +50,7 @@ def has_labels(parts: list[Element]) -> bool:
     return any(part.tag == "labeling" for part in parts)
 
 
-def raster_pipe(values: np.ndarray, of: fields.Field, band: int) -> Element:
+def raster_pipe(values: np.ndarray, of: fields.Field, band: int, opacity: float) -> Element:
     """A raster's classes. Zero is left clear, so that dry land shows what lies below."""
     classes = palette.classes(values, of.ramp, unit=of.unit)
     limits = [*map(repr, classes.breaks), "inf"]
@@ -60,7 +61,7 @@ def raster_pipe(values: np.ndarray, of: fields.Field, band: int) -> Element:
     if classes.positive_only:
         items.insert(0, node("item", value=0, color=symbols.WHITE, alpha=0, label="dry" if of.unit == "m" else "none"))
     shader = node("rastershader", node("colorrampshader", *items, colorRampType="DISCRETE", classificationMode=2))
-    return node("pipe", node("rasterrenderer", shader, type="singlebandpseudocolor", band=band, opacity=0.9))
+    return node("pipe", node("rasterrenderer", shader, type="singlebandpseudocolor", band=band, opacity=opacity))
 
 
 def _single(symbol: Element) -> Element:
@@ -98,7 +99,7 @@ def _class_rules(findings: Findings, look: Look) -> list[Rule]:
     if classes.positive_only and (values < 0).any():
         rules.append((f"{name} < 0", "below zero", _classed(look, palette.DISTINCT[3], 0.4)))
     if classes.positive_only and ((values == 0).any() or not rules):
-        rules.append((f"{name} = 0", "none", _faint(look)))
+        rules.append((f"{name} = 0", look.zero, _faint(look)))
     if np.isnan(values).any() or not rules:
         rules.append((f"{name} IS NULL", look.rest, _faint(look, known=False)))
     if _is_transfer(look, table):
@@ -121,15 +122,16 @@ def _is_transfer(look: Look, table: pd.DataFrame) -> bool:
 
 def _classed(look: Look, colour: str, weight: float) -> Element:
     """The symbol of a class; it grows with a `weight` from 0 to 1, so that colour is never the only sign."""
+    edge = symbols.WHITE if sum(palette.rgb(colour)) < DARK else palette.DIKE
     if look.shape == "point":
-        return symbols.marker(colour, 1.9 + 2.3 * weight, _FORMS.get(look.table, "circle"))
+        return symbols.marker(colour, 1.9 + 2.3 * weight, _FORMS.get(look.table, "circle"), edge)
     if look.shape == "polygon":
-        return symbols.fill(colour, opacity=0.6, width=0.1 if look.table == "cells" else 0.2)
+        return symbols.fill(colour, opacity=0.5, width=0.1 if look.table == "cells" else 0.2)
     if look.table == "transfers":
         return symbols.arrow(colour, 0.7 + 2.0 * weight)
-    return (
-        symbols.line(colour, 0.45) if look.categories else symbols.line(colour, 0.7 + 1.5 * weight, casing=palette.DIKE)
-    )
+    if look.categories or look.table == "compartments":
+        return symbols.line(colour, 0.45 + 0.45 * weight)
+    return symbols.line(colour, 0.7 + 1.3 * weight, casing=edge)
 
 
 def _faint(look: Look, *, known: bool = True) -> Element:
