@@ -80,8 +80,16 @@ def test_a_section_has_the_colour_of_the_shared_palette():
 
 def test_an_exceedance_curve_keeps_its_steps():
     scene = scene_of(FINDINGS["risk"])
-    (line,) = scene["charts"][scene["overview"][0]["chart"]]["lines"]
+    (line,) = next(chart for chart in scene["charts"].values() if chart["title"] == "Chance of more damage")["lines"]
     assert (line["x"], line["y"]) == ([0, 2e9, 2e9, 4.5e9], [0.005, 0.005, 0.001, 0.001])
+
+
+def test_priorities_by_lives_are_not_shown_as_money():
+    findings = made_up.priority()
+    findings.tables["summary"]["objective"] = "lives"
+    scene = scene_of(findings)
+    units = [scene["headlines"][0][2], scene["effects"]["unit"], choices(scene)["Risk removed"]["ranking"]["unit"]]
+    assert units == ["lives per year"] * 3
 
 
 def test_a_study_that_never_floods_shows_its_bound():

@@ -86,7 +86,7 @@ def test_a_click_shows_figures_with_errors_and_charts(show):
     page.mouse.click(*on_screen(page, 3000, 1000))
     expect(page.locator(".card .chart h3")).to_contain_text(["more damage, ring West", "more fatalities, ring West"])
     page.mouse.click(*on_screen(page, 16_000, 1000))
-    expect(page.locator(".card .bar")).to_have_text(["Ring West400,000 ± 30,000"])
+    expect(page.locator(".card .bar")).to_have_text(["West400,000 ± 30,000"])
     page.keyboard.press("Escape")
     expect(page.locator(".card")).to_be_hidden()
 
@@ -106,10 +106,11 @@ def test_the_rankings_switch_and_a_section_shows_who_loses(show):
     expect(page.locator(".label.section").first).to_have_text("1Upper")
     page.mouse.click(*on_screen(page, 3000, 6000))
     expect(page.locator(".card .value")).to_contain_text(["−1.2 ± 0.1 million", "+500,000", "−3 ±", "+2.29 ±"])
-    expect(page.locator(".legend h3")).to_have_text("Change in risk")
+    expect(page.locator(".legend h3")).to_have_text("Change in risk EUR per year")
+    expect(page.locator(".label.section")).to_have_text(["Upper: −3M", "Middle: +2.3M", "Lower"])
     page.get_by_label("Close").click()
     page.get_by_role("button", name="Bypass").click()
-    expect(page.locator(".card .name")).to_have_text(["Ring East"])
+    expect(page.locator(".card .name")).to_have_text(["East"])
 
 
 def test_the_slider_spreads_the_water_and_opens_the_breaches(show):

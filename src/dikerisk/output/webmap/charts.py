@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from dikerisk.output import palette
-from dikerisk.output.webmap.scene import Part, Scene, numbers, texts
+from dikerisk.output.webmap.scene import Part, Scene, called, numbers, texts
 
 MOST_CHARTED = 400
 MOST_BARS = 30
@@ -99,7 +99,10 @@ def level_chart(scene: Scene, location: str, rows: pd.DataFrame) -> Part | None:
 def fragility_chart(scene: Scene, breach: str, rows: pd.DataFrame) -> Part | None:
     levels, chances = numbers(rows, "level"), numbers(rows, "probability")
     land, order = np.array(texts(rows, "side")) == "land", np.argsort(levels, kind="stable")
-    sides = (("from the river", order[~land[order]], palette.WORSE), ("from the land", order[land[order]], palette.INK))
+    sides = (
+        ("from outside", order[~land[order]], palette.WORSE),
+        ("from the land side", order[land[order]], palette.INK),
+    )
     lines = [line(side, levels[own], chances[own], colour) for side, own, colour in sides]
     return chart(scene, f"Fragility at {breach}", axis("Water level (m)"), axis("chance of failure"), lines)
 
@@ -119,6 +122,6 @@ def bars(title: str, unit: str, names: Sequence[str], values: np.ndarray, errors
     return {"title": title, "unit": unit, "bars": rows, "of": len(listed)} if rows else None
 
 
-def risk_bars(scene: Scene, title: str, rows: pd.DataFrame, key: str, prefix: str = "") -> Part | None:
-    names = [prefix + name for name in texts(rows, key)]
+def risk_bars(scene: Scene, title: str, rows: pd.DataFrame, key: str, noun: str) -> Part | None:
+    names = [called(noun, name) for name in texts(rows, key)]
     return bars(title, scene.field("ead").unit, names, numbers(rows, "ead"), numbers(rows, "ead_se"))

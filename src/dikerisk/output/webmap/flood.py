@@ -15,7 +15,11 @@ TABLES = {"breach": "breaches", "gauge": "gauges", "point": "points", "zone": "z
 # Each chart of a time series: its title, its unit, and the name and colour of each field in it.
 SERIES = (
     ("Discharge", "m³/s", {"discharge": ("", palette.BETTER)}),
-    ("Water level", "m", {"level": ("river", palette.BETTER), "land_level": ("behind the dike", palette.WORSE)}),
+    (
+        "Water level",
+        "m",
+        {"level": ("outside the dike", palette.BETTER), "land_level": ("behind the dike", palette.WORSE)},
+    ),
     ("Depth", "m", {"depth": ("", palette.BETTER)}),
     ("Breach width", "m", {"width": ("", palette.INK)}),
 )

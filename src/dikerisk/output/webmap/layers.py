@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from dikerisk.output import palette
-from dikerisk.output.webmap.scene import Part, Scene
+from dikerisk.output.webmap.scene import NOUNS, Part, Scene, called
 
 # From the bottom up. Pictures lie between the ground and the borders.
 LEVELS = ("ground", "borders", "rivers", "compartments", "dikes", "arrows", "points", "breaches")
@@ -86,9 +86,10 @@ def pictured(scene: Scene, rasters: Sequence[str], **more: Any) -> Part | None:
 
 def add_land(scene: Scene, shown: Sequence[str], table: str = "zones") -> None:
     """The zones as a pale ground with borders and names; without any, the outline of the terrain."""
-    if scene.add_set(table, "Zone" if table == "zones" else "Ring", shown):
+    if land := scene.add_set(table, NOUNS[table], shown):
+        names = [called(NOUNS[table], name) for name in land["names"]]
         scene.fix(drawn(scene, table, "ground", [symbol(palette.LAND)], land=True))
-        scene.fix(drawn(scene, table, "borders", [symbol(palette.BORDER, hollow=True)], labels="area"))
+        scene.fix(drawn(scene, table, "borders", [symbol(palette.BORDER, hollow=True)], labels="area", texts=names))
     elif grid := scene.findings.grid:
         outline = scene.projection.outlines([shapely.box(*grid.bounds)])
         scene.content["sets"]["terrain"] = {"names": [""], **outline}

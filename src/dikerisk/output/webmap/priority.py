@@ -5,12 +5,18 @@ import pandas as pd
 
 from dikerisk.output import palette
 from dikerisk.output.webmap import charts, layers
-from dikerisk.output.webmap.scene import Part, Scene, numbers, texts
+from dikerisk.output.webmap.scene import NOUNS, Part, Scene, called, numbers, texts
 
 ECONOMICS = ("cost", "benefit_cost", "npv")
 SECTION_FIGURES = ("reduction", "ead", "rank_reduction", "rank_contribution", *ECONOMICS)
+BESIDE_THE_OBJECTIVE = {
+    "damage": ("lives_saved",),
+    "lives": ("damage_avoided",),
+    "money": ("damage_avoided", "lives_saved"),
+}
 # A change within this many standard errors is not told from sampling noise.
 CLEAR = 2
+MOST_BADGES = 10
 MOST_EFFECTS = 40_000
 RISES, FALLS, UNCLEAR, REINFORCED = range(4)
 
@@ -20,12 +26,16 @@ def compose(scene: Scene) -> None:
     raised = "reinforced" if palette.is_missing(height) else f"raised by {palette.number(height)} m"
     scene.content |= {"subject": "Reinforcement priorities", "note": layers.sample_note(scene)}
     scene.content["hint"] = f"Click a section to see who gains and who loses when it is {raised}."
+    scene.units = {"damage_avoided": scene.field("ead").unit, "lives_saved": "per year"}
     if scene.summary.get("objective") == "lives":
-        scene.units = dict.fromkeys(("ead", "reduction", "change", "ead_after"), "lives per year")
+        scene.units |= dict.fromkeys(("ead", "reduction", "change", "ead_after"), "lives per year")
+    others = BESIDE_THE_OBJECTIVE.get(str(scene.summary.get("objective")), ())
     scene.headline("ead", "Risk today")
     layers.add_land(scene, ("ead", "probability"), "rings" if len(scene.table("rings")) else "zones")
-    scene.add_set("sections", "Dike section", SECTION_FIGURES)
-    scene.add_set("measures", "Measure", ("reduction", "rank", *ECONOMICS), texts(scene.table("measures"), "name"))
+    scene.add_set("sections", "Dike section", (*SECTION_FIGURES, *others))
+    scene.add_set(
+        "measures", "Measure", ("reduction", "rank", *ECONOMICS, *others), texts(scene.table("measures"), "name")
+    )
     _add_best(scene, raised)
     scene.choice(
         "Rank the sections by",
@@ -58,7 +68,9 @@ def _add_best(scene: Scene, raised: str) -> None:
         (text,), unit = scene.written(
             "reduction", "sections", [reductions[best]], [numbers(rows, "reduction_se")[best]]
         )
-        scene.content["headlines"].append([f"Removed if {rows['id'][best]} is {raised}", text, unit])
+        scene.content["headlines"].append(
+            [f"Removed if {called('section', str(rows['id'][best]))} is {raised}", text, unit]
+        )
 
 
 def _ranked(scene: Scene, by: str, field: str, name: str, title: str) -> Part | None:
@@ -69,10 +81,11 @@ def _ranked(scene: Scene, by: str, field: str, name: str, title: str) -> Part | 
     for bar in ranking["bars"]:
         row = bar["to"][1]
         bar |= {"number": int(ranks[row]), "tied": bool(tied[row] == 1)}
-    badges = [f"{rank:.0f}" if np.isfinite(rank) else "" for rank in ranks]
-    return layers.classed(
-        scene, "sections", f"rank_{by}", "dikes", name=name, labels="section", ranking=ranking, badges=badges
-    )
+    leading = (ranks <= MOST_BADGES) & (scene.numbers("sections", field) > 0)
+    badges = [f"{rank:.0f}" if leads else "" for rank, leads in zip(ranks, leading, strict=True)]
+    names = [called("section", name) for name in scene.content["sets"]["sections"]["names"]]
+    labels = {"labels": "section", "badges": badges, "texts": names}
+    return layers.classed(scene, "sections", f"rank_{by}", "dikes", name=name, ranking=ranking, **labels)
 
 
 def _add_plan(scene: Scene) -> None:
@@ -93,6 +106,7 @@ def _add_effects(scene: Scene, raised: str) -> None:
     effects = effects.iloc[np.argsort(-np.abs(changes), kind="stable")[:MOST_EFFECTS]]
     scene.content["effects"] = {
         "title": "Change in risk",
+        "unit": scene.field("change").unit,
         "symbols": [
             layers.symbol(palette.WORSE, 7, "rises", cased=True),
             layers.symbol(palette.BETTER, 7, "falls", cased=True),
@@ -117,11 +131,10 @@ def _add_effects(scene: Scene, raised: str) -> None:
 
 def _changes(scene: Scene, table: str, title: str, rows: dict[str, np.ndarray]) -> Part | None:
     """Bars for the card, and the verdict on each feature for the map. The rows come largest first."""
-    prefix = "Ring " if table == "rings" else ""
     listed = charts.bars(
         title,
         f"change in {scene.field('change').unit}",
-        [prefix + name for name in rows["id"]],
+        [called(NOUNS[table], name) for name in rows["id"]],
         rows["change"],
         rows["change_se"],
     )
@@ -129,10 +142,17 @@ def _changes(scene: Scene, table: str, title: str, rows: dict[str, np.ndarray]) 
         return None
     for bar, verdict in zip(listed["bars"], rows["verdict"], strict=False):
         bar["colour"] = scene.content["effects"]["symbols"][int(verdict)]["colour"]
-        bar["text"] = ("+" if bar["value"] > 0 else "−") + bar["text"].removeprefix("-")
-    verdicts = {scene.index(table, name): int(one) for name, one in zip(rows["id"], rows["verdict"], strict=True)}
-    clear = {index: verdict for index, verdict in verdicts.items() if index is not None and verdict != UNCLEAR}
+        bar["text"] = _signed(bar["value"], bar["text"])
+    clear = {
+        index: [int(verdict), _signed(change, palette.amount(change, 2, short=True))]
+        for name, verdict, change in zip(rows["id"], rows["verdict"], rows["change"], strict=True)
+        if verdict != UNCLEAR and (index := scene.index(table, name)) is not None
+    }
     return listed | {"set": table, "verdicts": clear}
+
+
+def _signed(change: float, text: str) -> str:
+    return ("+" if change > 0 else "−") + text.removeprefix("-")
 
 
 def _add_overview(scene: Scene) -> None:
@@ -140,7 +160,7 @@ def _add_overview(scene: Scene) -> None:
     measures = scene.ranking("measures", "reduction", "All measures, by risk removed") if kinds else None
     for bar in measures["bars"] if measures else ():
         if (section := scene.index("sections", bar["name"])) is not None:
-            bar["to"] = ["sections", section]
+            bar |= {"name": called("Section", bar["name"]), "to": ["sections", section]}
     found = (measures, _sequence(scene, scene.table("sequence", "step", "section", "ead_after")), _spending(scene))
     scene.content["overview"] += [extra for extra in found if extra]
 
@@ -149,7 +169,7 @@ def _sequence(scene: Scene, rows: pd.DataFrame) -> Part | None:
     rows = rows.sort_values("step")
     risks, errors = numbers(rows, "ead_after").tolist(), numbers(rows, "ead_after_se")
     steps = [
-        {"name": name, "value": left, "text": palette.with_error(left, error)}
+        {"name": called("Section", name), "value": left, "text": palette.with_error(left, error)}
         | ({} if (index := scene.index("sections", name)) is None else {"to": ["sections", index]})
         for name, left, error in zip(texts(rows, "section"), risks, errors, strict=True)
     ]

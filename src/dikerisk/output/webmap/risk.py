@@ -3,17 +3,22 @@
 import re
 
 import numpy as np
+import pandas as pd
+import shapely
 
 from dikerisk.output import palette
 from dikerisk.output.webmap import charts, layers
+from dikerisk.output.webmap.projection import has_places
 from dikerisk.output.webmap.scene import Part, Scene, numbers, texts
 
 SECTION_FIGURES = ("ead", "probability", "fatalities", "ead_overflow", "rank", "standard", "length", "ring")
 BREACH_FIGURES = ("ead", "probability", "probability_land", "fatalities", "sill", "section", "river", "zone")
 ZONE_FIGURES = ("ead", "probability", "fatalities", "affected", "population", "area", "ring")
 UNSEEN = "none in the sample"
-USUAL_RETURN_PERIOD = 1000
+# The map opens on the depth that is about this many times rarer than a breach: much is wet, and not yet all.
+RARER = 5
 MOST_ARROWS = 40
+SMALLEST_ARROW = 1e-3
 
 
 def compose(scene: Scene) -> None:
@@ -77,10 +82,12 @@ def _land_layers(scene: Scene) -> list[Part | None]:
         layers.pictured(scene, ["ead"], name="Risk per pixel"),
         layers.pictured(scene, ["individual_risk"]),
     ]
-    views = (("probability", "Probability per zone"), ("ead", "Risk per zone"), ("fatalities", "Fatalities per zone"))
+    views = (("ead", "Risk per zone"), ("probability", "Probability per zone"), ("fatalities", "Fatalities per zone"))
     for field, name in views:
         if np.any(scene.numbers("zones", field) > 0):
             found.append(layers.classed(scene, "zones", field, "ground", zero=UNSEEN, name=name))
+    if len(scene.table("zones")) == 1 and not any(found[:4]):
+        return []  # one zone in one colour says nothing that the headlines do not
     if found[2] and scene.findings.grid:
         found[2]["title"] = f"Risk per pixel of {scene.findings.grid.size:g} m"
         found[2]["unit"] = scene.field("ead").unit
@@ -93,12 +100,14 @@ def _depth_layer(scene: Scene) -> Part | None:
     wet = [place for place, (_, name) in enumerate(periods) if np.any(rasters[name] >= layers.SHALLOWEST)]
     if not wet:
         return None
+    breached = scene.summary.get("probability")
+    telling = 1000 if palette.is_missing(breached) or not breached else RARER / breached
     steps = {
         "label": "Return period",
         "names": [palette.number(years, 8) for years, _ in periods],
         "titles": [scene.field(name).alias for _, name in periods],
         "dry": [place not in wet for place in range(len(periods))],
-        "first": min(wet, key=lambda place: abs(np.log(periods[place][0] / USUAL_RETURN_PERIOD))),
+        "first": min(wet, key=lambda place: abs(np.log(periods[place][0] / telling))),
     }
     return layers.pictured(scene, [name for _, name in periods], name="Depth", steps=steps)
 
@@ -120,7 +129,7 @@ def _add_transfers(scene: Scene) -> None:
     if not passed.any():
         return
     scene.add_set("transfers", "Risk passed on", ["ead"], names)
-    largest = [row for row in np.argsort(-passed)[:MOST_ARROWS] if passed[row]]
+    largest = [row for row in np.argsort(-passed)[:MOST_ARROWS] if passed[row] >= SMALLEST_ARROW * passed.max()]
     classes = np.full(len(rows), -1)
     classes[largest] = np.arange(len(largest))
     legend = f"Risk passed between rings ({scene.field('ead').unit})"
@@ -133,6 +142,25 @@ def _add_transfers(scene: Scene) -> None:
         scene, "transfers", "arrows", looks, classes, name="Transfers between rings", labels="arrow", texts=amounts
     )
     scene.switch(layer and layer | {"shape": "arrow"}, on=len(largest) <= 3)
+    scene.content["sets"]["transfers"]["side"] = _freer_side(scene, rows.iloc[largest])
+    if listed := scene.ranking("transfers", "ead", "Risk passed between rings", np.where(passed, -passed, np.nan)):
+        scene.content["overview"].append(listed)
+
+
+def _freer_side(scene: Scene, arrows: pd.DataFrame) -> int:
+    """1 if arrows that bend to the left keep further from the dikes than those that bend to the right, else -1."""
+    sections = scene.table("sections")
+    if not (has_places(arrows) and has_places(sections)):
+        return 1
+    start, end = (shapely.get_coordinates(shapely.get_point(arrows.geometry.to_numpy(), at)) for at in (0, -1))
+    middle, left = (start + end) / 2, (end - start)[:, ::-1] * (-0.25, 0.25)
+    dikes = shapely.STRtree(sections.geometry.to_numpy())
+    return max(
+        (1, -1),
+        key=lambda side: dikes.query_nearest(
+            shapely.points(middle + side * left), return_distance=True, all_matches=False
+        )[1].sum(),
+    )
 
 
 def _add_mechanisms(scene: Scene) -> None:
@@ -163,6 +191,11 @@ def _add_location_charts(scene: Scene) -> None:
         for name, own in charts.grouped(rows[rows[key].astype(str).isin(charted)], key):
             found[name].append(draw(scene, name, own))
     places = {"breaches": {name: name for name in names}, "gauges": {name: name for name in gauges}, "sections": worst}
+    if any(sections):
+        for name in sorted(set(texts(scene.table("sections"), "id")) - set(worst)):
+            scene.extend_card(
+                "sections", name, {"remark": "It has no breach location, so the study never lets it breach."}
+            )
     for table, locations in places.items():
         for name, location in locations.items():
             for extra in found.get(location, [charts.LEFT_OUT]):
@@ -172,7 +205,7 @@ def _add_location_charts(scene: Scene) -> None:
 def _add_ring_charts(scene: Scene) -> None:
     curves = [charts.exceedance_charts(scene, *of) for of in (("fd_curves", "damage"), ("fn_curves", "fatalities"))]
     origins = {
-        ring: charts.risk_bars(scene, f"Where the water in ring {ring} enters", rows, "from_ring", "Ring ")
+        ring: charts.risk_bars(scene, f"Where the water in ring {ring} enters", rows, "from_ring", "Ring")
         for ring, rows in charts.grouped(scene.table("transfers", "from_ring", "to_ring", "ead"), "to_ring")
         if (rows["from_ring"].astype(str) != ring)[rows["ead"] > 0].any()
     }
@@ -181,5 +214,7 @@ def _add_ring_charts(scene: Scene) -> None:
         for by_ring in (*curves, origins):
             scene.extend_card("zones", zone, by_ring.get(ring or zone))
     categories = scene.table("categories", "category", "ead")
-    split = charts.risk_bars(scene, "Risk by category", categories, "category") if len(categories) > 1 else None
+    split = (
+        charts.risk_bars(scene, "Risk by category", categories, "category", "Category") if len(categories) > 1 else None
+    )
     scene.content["overview"] += [extra for extra in (*(by_ring.get("") for by_ring in curves), split) if extra]

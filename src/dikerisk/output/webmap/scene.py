@@ -1,5 +1,6 @@
 """The content of a map as plain data: sets of features with their cards, and layers that draw them."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -18,6 +19,7 @@ Part = dict[str, Any]
 OPENSTREETMAP = {"tiles": "https://tile.openstreetmap.org/{z}/{x}/{y}.png", "credit": "© OpenStreetMap contributors"}
 MOST_NOTICES = 50
 MOST_RANKED = 200
+NOUNS = {"sections": "Section", "zones": "Zone", "rings": "Ring", "breaches": "Breach"}
 
 
 class Scene:
@@ -110,7 +112,12 @@ class Scene:
         first, names = listed[:MOST_RANKED], self.content["sets"][table]["names"]
         written, unit = self.written(name, table, values[first], self.numbers(table, f"{name}_se")[first])
         rows = [
-            {"name": names[row], "value": float(values[row]), "text": text, "to": [table, row]}
+            {
+                "name": called(NOUNS.get(table, ""), names[row]).strip(),
+                "value": float(values[row]),
+                "text": text,
+                "to": [table, row],
+            }
             for row, text in zip(first, written, strict=True)
         ]
         return {"title": title, "unit": unit, "bars": rows, "numbered": True, "of": len(listed)}
@@ -162,6 +169,11 @@ class Scene:
 def numbers(rows: pd.DataFrame, name: str) -> np.ndarray:
     """A field as floats, with NaN where it is empty or absent."""
     return pd.to_numeric(rows[name]).to_numpy(float, na_value=np.nan) if name in rows else np.full(len(rows), np.nan)
+
+
+def called(noun: str, name: str) -> str:
+    """A bare number beside other numbers would not say what it is."""
+    return f"{noun} {name}" if re.fullmatch(r"[\d._-]+", name) else name
 
 
 def texts(rows: pd.DataFrame, name: str) -> list[str]:

@@ -8,7 +8,7 @@ function tickText(value) {
 }
 
 function evenTicks(low, high, least) {
-  const rough = (high - low) / 5;
+  const rough = (high - low) / 6;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max(least, power * [1, 2, 5, 10].find((size) => size * power >= rough));
   const ticks = [];
@@ -22,6 +22,7 @@ function scaleOf(axis, values, from, to) {
   let high = along(Math.max(...values));
   if (axis.chance || (axis.log && high - low < 2)) [low, high] = [Math.floor(low), Math.ceil(high)];
   if (high - low < 1e-9) [low, high] = [low - 1, high + 1];
+  if (!axis.log) [low, high] = [low - (high - low) / 100, high + (high - low) / 100];
   const ticks = evenTicks(low, high, axis.log ? 1 : 0).map((tick) => (axis.log ? 10 ** tick : tick));
   return {
     ticks,

@@ -1,6 +1,7 @@
 // Names on the map. The most important are placed first, each where it hides least; one with no room is left out.
 
 const MOST_LABELS = 70;
+const MOST_PLACES = 20;
 const MOST_TRIED = 300;
 const LABEL_HEIGHT = 16;
 const LONGEST_LABEL = 32;
@@ -8,7 +9,7 @@ const LONGEST_LABEL = 32;
 const LABEL_KINDS = {
   arrow: { font: "11px", ink: Infinity },
   section: { font: "600 12px", ink: 0.8 },
-  area: { font: "15px", ink: 0.3 },
+  area: { font: "13px", ink: 0.3 },
   river: { font: "italic 12px", ink: 0.16 },
   place: { font: "11px", ink: 0.14 },
 };
@@ -61,12 +62,12 @@ function labelCandidates(layer) {
   features.names.forEach((name, index) => {
     if (!isShown(layer, index)) return;
     const places = layer.shape === "arrow" ? [arcOf(features, index)[12]] : features.anchors[index].map((anchor) => position(...anchor));
-    // A bare number on the land would not say what it is.
-    const text = layer.texts?.[index] ?? (layer.labels === "area" && /^[\d.-]+$/.test(name) ? `${features.noun} ${name}` : name);
+    const text = layer.texts?.[index] ?? name;
     const short = [...text].length > LONGEST_LABEL ? [...text].slice(0, LONGEST_LABEL - 1).join("") + "…" : text;
     const seen = places.filter((place) => view.contains(place));
     if (text && seen.length) labels.push({ index, places: seen, text: short, badge: layer.badges?.[index] });
   });
+  if (layer.labels === "place" && labels.length > MOST_PLACES) return [];
   return labels.sort((one, other) => rank(one.index) - rank(other.index)).slice(0, MOST_TRIED);
 }
 
@@ -84,6 +85,23 @@ function labelBoxes(layer, label) {
       return L.bounds(centre.subtract(half), centre.add(half));
     }),
   );
+}
+
+// The name of a zone must stand in that zone, or it would name its neighbour.
+function liesIn(box, paths) {
+  const centre = box.getCenter();
+  return [-0.4, 0, 0.4].every((share) => {
+    const { lat, lng } = map.containerPointToLatLng(centre.add([share * box.getSize().x, 0]));
+    let inside = false;
+    for (const path of paths) {
+      for (let i = 1; i < path.length; i++) {
+        const [from, to] = [path[i - 1], path[i]];
+        if (from.lat > lat === to.lat > lat) continue;
+        if (lng < from.lng + ((lat - from.lat) / (to.lat - from.lat)) * (to.lng - from.lng)) inside = !inside;
+      }
+    }
+    return inside;
+  });
 }
 
 function coveredBoxes() {
@@ -107,6 +125,7 @@ function placeLabels() {
         if (kind === "place" && written.has(label.text)) continue;
         const [best] = labelBoxes(layer, label)
           .filter((box) => frame.contains(box) && !taken.some((other) => other.overlaps(box)))
+          .filter((box) => kind !== "area" || liesIn(box, pathsOf(scene.sets[layer.set], label.index)))
           .map((box, order) => ({ box, cost: inkIn(box), order }))
           .filter(({ cost }) => cost <= ink)
           .sort((one, other) => one.cost - other.cost + 0.002 * (one.order - other.order));

@@ -29,13 +29,13 @@ function pathsOf(features, index) {
   return (features.decoded[index] ??= features.paths[index].map((path) => decoded(path).map((point) => position(...point))));
 }
 
-// Arrows bend to the left, so that the two between a pair of rings do not hide each other.
+// Arrows all bend to the same hand, so that the two between a pair of rings do not hide each other.
 function arcOf(features, index) {
   const points = decoded(features.paths[index][0]);
   const [[x0, y0], [x1, y1]] = [points[0], points[points.length - 1]];
   return Array.from({ length: 25 }, (_, i) => {
-    const along = 0.1 + (0.8 * i) / 24;
-    const aside = 0.45 * along * (1 - along);
+    const along = 0.05 + (0.88 * i) / 24;
+    const aside = features.side * along * (1 - along);
     return position(x0 + along * (x1 - x0) - aside * (y1 - y0), y0 + along * (y1 - y0) + aside * (x1 - x0));
   });
 }
@@ -76,7 +76,7 @@ function shapesOf(layer, index, symbol, casing) {
     return paths.map(([place]) => L.circleMarker(place, { ...style, fillColor: symbol.colour, fillOpacity: 1 }));
   }
   if (symbol.hollow) return [L.polygon(paths, { ...base, fillOpacity: 0 })];
-  const fillOpacity = layer.land ? (state.basemap ? 0.3 : 1) : symbol.dashed ? 0 : layer.opacity ?? 0.7;
+  const fillOpacity = layer.land ? (state.basemap ? 0.3 : 1) : symbol.dashed ? 0 : layer.opacity ?? 0.55;
   return [L.polygon(paths, { renderer: groundCanvas, stroke: false, fillColor: symbol.colour, fillOpacity })];
 }
 
@@ -119,7 +119,7 @@ function drawPicture(layer) {
   if (!layer) return void picture?.remove();
   const address = layer.pictures[layer.steps?.chosen ?? 0];
   picture ??= L.imageOverlay(address, boundsOf(scene.corners), { pane: "pictures" }).on("load", () => (sharpenPicture(), drawLabels()));
-  picture.setUrl(address).setOpacity(state.basemap ? 0.8 : 1).addTo(map);
+  picture.setUrl(address).setOpacity(state.basemap ? 0.75 : 0.88).addTo(map);
 }
 
 // Enlarged, a picture shows its true pixels; reduced, it is smoothed.
@@ -147,11 +147,13 @@ function effectLayers() {
   const [setName, index] = state.selected ?? [];
   const parts = (scene.sets[setName]?.extras[index] ?? []).filter((extra) => extra.verdicts);
   if (!parts.length) return [];
-  const { title, symbols, rest, own } = scene.effects;
+  const { title, unit, symbols, rest, own } = scene.effects;
   const classesOf = (name, otherwise) => {
     const verdicts = parts.find((part) => part.set === name)?.verdicts ?? {};
-    return scene.sets[name].names.map((_, row) => (isSelected(name, row) ? own : verdicts[row] ?? otherwise));
+    return scene.sets[name].names.map((_, row) => (isSelected(name, row) ? own : verdicts[row]?.[0] ?? otherwise));
   };
+  const amounts = parts.find((part) => part.set === "sections")?.verdicts ?? {};
+  const texts = scene.sets.sections?.names.map((name, row) => (amounts[row] ? `${name}: ${amounts[row][1]}` : name));
   const found = [];
   if (scene.sets.rings) {
     const unlabelled = symbols.map((symbol) => ({ ...symbol, label: "" }));
@@ -160,7 +162,7 @@ function effectLayers() {
   if (scene.sets.sections) {
     const shape = scene.sets.sections.shapes.includes("line") ? "line" : "point";
     const used = symbols.filter((_, place) => place !== own || setName === "sections");
-    found.push({ set: "sections", level: DIKES, shape, title, symbols: used, classes: classesOf("sections", rest), labels: "section" });
+    found.push({ set: "sections", level: DIKES, shape, title, unit, symbols: used, classes: classesOf("sections", rest), labels: "section", texts });
   }
   return found;
 }

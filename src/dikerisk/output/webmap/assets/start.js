@@ -108,9 +108,13 @@ function showAll() {
   const floats = getComputedStyle(legend).position === "absolute";
   const margin = floats ? 36 : 16;
   const top = margin + (floats && timeline ? timeline.offsetHeight : 0);
-  const corners = floats ? [[0, legend.offsetHeight], [legend.offsetWidth, 0]] : [[0, 0]];
-  const zoomWith = ([left, bottom]) => map.getBoundsZoom(view, false, L.point(left + 2 * margin, bottom + margin + top));
-  const [left, bottom] = corners.sort((one, other) => zoomWith(other) - zoomWith(one))[0];
+  const paddingWith = (upright) => {
+    legend.classList.toggle("upright", upright);
+    const fits = legend.offsetHeight + top < map.getSize().y;
+    return upright ? [fits ? legend.offsetWidth : Infinity, 0] : [0, floats ? legend.offsetHeight : 0];
+  };
+  const zoomWith = ([left, bottom]) => (left < Infinity ? map.getBoundsZoom(view, false, L.point(left + 2 * margin, bottom + margin + top)) : -1);
+  const [left, bottom] = paddingWith(floats && zoomWith(paddingWith(true)) > zoomWith(paddingWith(false)));
   map.fitBounds(view, { paddingTopLeft: [left + margin, top], paddingBottomRight: [margin, bottom + margin], maxZoom: 18, animate: false });
 }
 
