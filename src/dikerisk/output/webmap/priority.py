@@ -84,7 +84,7 @@ def _ranked(scene: Scene, by: str, field: str, name: str, title: str) -> Part | 
     leading = (ranks <= MOST_BADGES) & (scene.numbers("sections", field) > 0)
     badges = [f"{rank:.0f}" if leads else "" for rank, leads in zip(ranks, leading, strict=True)]
     names = [called("section", name) for name in scene.content["sets"]["sections"]["names"]]
-    labels = {"labels": "section", "badges": badges, "texts": names}
+    labels: Part = {"labels": "section", "badges": badges, "texts": names}
     return layers.classed(scene, "sections", f"rank_{by}", "dikes", name=name, ranking=ranking, **labels)
 
 

@@ -17,6 +17,7 @@ ZONE_FIGURES = ("ead", "probability", "fatalities", "affected", "population", "a
 UNSEEN = "none in the sample"
 # The map opens on the depth that is about this many times rarer than a breach: much is wet, and not yet all.
 RARER = 5
+FEW_ARROWS = 3
 MOST_ARROWS = 40
 SMALLEST_ARROW = 1e-3
 
@@ -141,8 +142,9 @@ def _add_transfers(scene: Scene) -> None:
     layer = layers.drawn(
         scene, "transfers", "arrows", looks, classes, name="Transfers between rings", labels="arrow", texts=amounts
     )
-    scene.switch(layer and layer | {"shape": "arrow"}, on=len(largest) <= 3)
-    scene.content["sets"]["transfers"]["side"] = _freer_side(scene, rows.iloc[largest])
+    scene.switch(layer and layer | {"shape": "arrow"}, on=len(largest) <= FEW_ARROWS)
+    bend = 1.0 if len(largest) > FEW_ARROWS else 0.4  # many arrows have to fan out
+    scene.content["sets"]["transfers"]["bend"] = bend * _freer_side(scene, rows.iloc[largest])
     if listed := scene.ranking("transfers", "ead", "Risk passed between rings", np.where(passed, -passed, np.nan)):
         scene.content["overview"].append(listed)
 

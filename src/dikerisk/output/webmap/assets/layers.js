@@ -35,7 +35,7 @@ function arcOf(features, index) {
   const [[x0, y0], [x1, y1]] = [points[0], points[points.length - 1]];
   return Array.from({ length: 25 }, (_, i) => {
     const along = 0.05 + (0.88 * i) / 24;
-    const aside = features.side * along * (1 - along);
+    const aside = features.bend * along * (1 - along);
     return position(x0 + along * (x1 - x0) - aside * (y1 - y0), y0 + along * (y1 - y0) + aside * (x1 - x0));
   });
 }
