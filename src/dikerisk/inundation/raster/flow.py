@@ -23,6 +23,7 @@ OUTFLOW_SHARE = 0.4999 / (1 + LEAD)
 WAVE_MARGIN = np.float32(3 / GRAVITY)
 FLOODED_DEPTH = np.float32(0.01)
 RISE_DEPTH = np.float32(1.5)
+MOST_UNREST = np.float32(1000)
 
 single = np.float32
 ZERO, QUARTER, HALF, ONE = single(0), single(0.25), single(0.5), single(1)
@@ -157,17 +158,19 @@ def record_depth(depth: np.ndarray, records: Records, start: int, stop: int, now
 
 
 @inlined
-def record_motion(pixels: Pixels, records: Records, old: int, start: int, stop: int, calm: Any) -> tuple[Any, Any]:
-    """Keep the highest speed at each pixel's centre.
+def record_motion(
+    pixels: Pixels, records: Records, old: int, start: int, stop: int, calm: Any, deep: Any
+) -> tuple[Any, Any, Any]:
+    """Keep the highest speed at each pixel's centre, and measure the unrest of the last step.
 
-    Returns the bits of the largest product of two opposed flows in successive steps, and of the largest head that
-    changed by more than `calm` in the last step.
+    Returns the bits of the largest product of two opposed flows in successive steps, the bits of the largest head
+    that changed by more than `calm`, and the sum of the changes of `deep` water in whole multiples of `calm`.
     """
     one, width = np.uint64(1), np.uint64(pixels.width)
     head, east, south = pixels.head[old], pixels.east[old], pixels.south[old]
     east_before, south_before = pixels.east[1 - old], pixels.south[1 - old]
     head_before = pixels.head[1 - old]
-    swing, restless = np.int32(0), np.int32(0)
+    swing, restless, unrest, per_calm = np.int32(0), np.int32(0), np.int32(0), ONE / calm
     for i in range(np.uint64(start), np.uint64(stop)):
         # Water that pours into a shallow pixel moves at the depth of the pixel that it comes from.
         here = larger(head[i], FLOODED_DEPTH)
@@ -177,8 +180,12 @@ def record_motion(pixels: Pixels, records: Records, old: int, start: int, stop: 
         records.max_speed_squared[i] = larger(records.max_speed_squared[i], squared if here > FLOODED_DEPTH else ZERO)
         reversal = larger(-east[i] * east_before[i], -south[i] * south_before[i])
         swing = larger(swing, bits(reversal))
-        restless = larger(restless, bits(head[i] if abs(head[i] - head_before[i]) > calm else ZERO))
-    return swing, restless
+        change = smaller(abs(head[i] - head_before[i]) * per_calm, MOST_UNREST) if head[i] > deep else ZERO
+        restless, unrest = (
+            larger(restless, bits(head[i] if change > ONE else ZERO)),
+            np.int32(unrest + np.int32(change)),
+        )
+    return swing, restless, unrest
 
 
 @inlined

@@ -36,6 +36,8 @@ MOST_CHATTERING_RECORDS = 50
 # Where the level changes more slowly than this (m/s), inertia plays no part, so waves may be slowed.
 CALM_RATE = 0.2 / SECONDS_PER_HOUR
 CALMING = 0.98
+# Less unrest than this for each awake pixel is a local ripple, as a breach makes whenever its flow is renewed.
+RIPPLE_SHARE = 0.02
 SHALLOWEST_DESIGN_DEPTH = 0.05
 # The share of a pixel that the fastest water crosses in a step. A disturbance needs many hasty pixels to grow on,
 # so the few around a breach may go the longer way, and a whole hillside may not.
@@ -52,7 +54,7 @@ SPINS_BEFORE_GIVING_WAY = 2000
 # The board has a line of its own for the team, then one for each band.
 LINE = 16
 FINISHED, DISMISSED, BANDS, OVERDRAWN = range(4)
-OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, HASTY, SWING, RESTLESS = range(9)
+OFFERED, SEAM, FIRST_ROW, END_ROW, FASTEST, DEEPEST, HASTY, SWING, RESTLESS, UNREST = range(10)
 
 CLOCK = record(
     numbers="time step last_step allowed recorded size courant slowing deepest restless fastest travel",
@@ -69,18 +71,18 @@ class Water(NamedTuple):
 
 
 @inlined
-def _record_row(water: Water, number: int) -> tuple[int, int]:
-    """Bring a row's records up to the clock's time. Returns the bits of its swing and of its deepest restless water."""
+def _record_row(water: Water, number: int) -> tuple[int, int, int]:
+    """Bring a row's records up to the clock's time. Returns what `record_motion` does."""
     clock, row = water.clock[0], water.strips.rows[number]
     now, since = np.float32(max(clock.time, 1e-6)), np.float32(clock.time) - np.float32(clock.recorded)
-    calm = np.float32(CALM_RATE * clock.last_step)
-    stop, swing, restless = row.first, 0, 0
+    calm, deep = np.float32(CALM_RATE * max(clock.last_step, 1e-6)), np.float32(clock.deepest / clock.slowing**2)
+    stop, swing, restless, unrest = row.first, 0, 0, 0
     while stop < row.end:
         start, stop = next_run(water.strips.state, stop, row.end)
         record_depth(water.pixels.depth, water.records, start * STRIP, stop * STRIP, now, since)
-        found = record_motion(water.pixels, water.records, clock.steps % 2, start * STRIP, stop * STRIP, calm)
-        swing, restless = max(swing, found[0]), max(restless, found[1])
-    return swing, restless
+        found = record_motion(water.pixels, water.records, clock.steps % 2, start * STRIP, stop * STRIP, calm, deep)
+        swing, restless, unrest = max(swing, found[0]), max(restless, found[1]), unrest + found[2]
+    return swing, restless, unrest
 
 
 @lean_kernel
@@ -114,12 +116,12 @@ def _sweep_band(water: Water, band: int) -> None:
     first, end = board[line + FIRST_ROW], board[line + END_ROW]
     recording = clock.steps % STEPS_PER_RECORD == 0
     pace = pace_of(clock.step, clock.size, clock.courant)
-    fastest, deepest, hasty, swing, restless = 0, 0, 0, 0, 0
+    fastest, deepest, hasty, swing, restless, unrest = 0, 0, 0, 0, 0, 0
     for row in range(first, end):
         if water.strips.rows[row].awake:
             if recording:
                 found = _record_row(water, row)
-                swing, restless = max(swing, found[0]), max(restless, found[1])
+                swing, restless, unrest = max(swing, found[0]), max(restless, found[1]), unrest + found[2]
             speed, depth, count = _sweep_row(water, row, pace, np.bool_(True), band == 0 or row > first)
             fastest, deepest, hasty = max(fastest, speed), max(deepest, depth), hasty + count
     for seam in range(max(band, 1), min(band + 2, board[BANDS])):
@@ -127,7 +129,7 @@ def _sweep_band(water: Water, band: int) -> None:
             row = board[(seam + 1) * LINE + FIRST_ROW]
             deepest = max(deepest, _sweep_row(water, row, pace, np.bool_(False), np.bool_(True))[1])
     board[line + FASTEST], board[line + DEEPEST], board[line + HASTY] = fastest, deepest, hasty
-    board[line + SWING], board[line + RESTLESS] = swing, restless
+    board[line + SWING], board[line + RESTLESS], board[line + UNREST] = swing, restless, unrest
 
 
 @lean_kernel
@@ -181,11 +183,20 @@ def _highest(board: np.ndarray, entry: int) -> float:
 
 
 @lean_kernel
-def _collect_bands(clock: Any, board: np.ndarray) -> None:
+def _total(board: np.ndarray, entry: int) -> int:
+    total = 0
+    for band in range(board[BANDS]):
+        total += board[(band + 1) * LINE + entry]
+    return total
+
+
+@lean_kernel
+def _collect_bands(clock: Any, board: np.ndarray, awake: int) -> None:
     clock.fastest, clock.deepest = _highest(board, np.int64(FASTEST)), _highest(board, np.int64(DEEPEST))
     if clock.steps % STEPS_PER_RECORD == 0:
         clock.recorded = clock.time
-        clock.restless = max(_highest(board, np.int64(RESTLESS)), CALMING * clock.restless)
+        is_restless = _total(board, np.int64(UNREST)) > RIPPLE_SHARE * awake
+        clock.restless = max(_highest(board, np.int64(RESTLESS)) if is_restless else 0.0, CALMING * clock.restless)
         chatters = math.sqrt(_highest(board, np.int64(SWING))) * clock.last_step > CHATTER_DEPTH * clock.size
         clock.chattering = clock.chattering + 1 if chatters else max(clock.chattering - 1, 0)
     possible = clock.fastest < IMPOSSIBLE_SPEED and GRAVITY * clock.deepest < IMPOSSIBLE_SPEED**2
@@ -194,9 +205,7 @@ def _collect_bands(clock: Any, board: np.ndarray) -> None:
 
 @lean_kernel
 def _adjust_travel(clock: Any, board: np.ndarray, owed: float) -> None:
-    hasty = 0
-    for band in range(board[BANDS]):
-        hasty += board[(band + 1) * LINE + HASTY]
+    hasty = _total(board, np.int64(HASTY))
     factor = 0.97 if hasty > MOST_HASTY_PIXELS or owed > SERIOUS_OVERDRAFT else 1.0005
     clock.travel = min(max(clock.travel * factor, SHORTEST_TRAVEL), LONGEST_TRAVEL)
 
@@ -231,7 +240,7 @@ def lead(water: Water, exchanges: Exchanges, until: float, workers: int, most_st
         _choose_step(water, exchanges, until)
         _offer_bands(water, workers)
         work(water, np.int64(0))
-        _collect_bands(clock, water.board)
+        _collect_bands(clock, water.board, water.strips.counts[1] * STRIP)
         new = 1 - clock.steps % 2
         owed = take_back(pixels, water.strips.rows, new) if atomic_swap(water.board, OVERDRAWN, 0) else 0.0
         _adjust_travel(clock, water.board, owed)
