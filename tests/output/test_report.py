@@ -100,7 +100,15 @@ def test_no_breach_is_a_bound_and_no_damage_model_is_not_zero():
 def test_the_priorities_in_words():
     told = conclusion(samples.priority())
     assert "Raising section South bank 4 by 1 m removes most: 2 ± 0.1 million EUR a year" in told
-    assert "North bank 2 causes most risk" in told and "at section North bank 3, from North bank 2" in told
+    assert "North bank 2 causes most risk" in told and "at section North bank 3, from “North bank 2”" in told
+
+
+def test_priorities_by_lives_are_not_told_in_money():
+    findings = samples.priority()
+    findings.tables["summary"]["objective"] = "lives"
+    told = text_summary(findings).replace("\n", " ")
+    assert "lives a year" in told and "lives per year" in told and "50 million EUR" in told
+    assert "EUR a year" not in told and "EUR per year" not in told
 
 
 def test_the_flood_in_words():

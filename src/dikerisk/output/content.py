@@ -45,6 +45,11 @@ class Table:
     rows: Sequence[Sequence[str]]
     left_out: int = 0
 
+    @property
+    def crowded(self) -> bool:
+        """Whether the page is too narrow for it, unless errors go below their estimates."""
+        return sum(min(24, max(8, *map(len, cells))) + 2 for cells in zip(*self.rows, strict=True)) > 100
+
 
 @dataclass(frozen=True)
 class Part:

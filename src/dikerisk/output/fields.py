@@ -117,6 +117,9 @@ FIELDS: dict[str, Field] = {
         Field("Tied with the next", "", "1 where the sample cannot tell it from the next rank"),
     ),
     "reduction": Field("Risk removed", YEARLY_MONEY, "By reinforcing, over the whole system", "benefit"),
+    "expected_damage": Field("Expected damage", YEARLY_MONEY, "", "money"),
+    "damage_avoided": Field("Damage avoided", YEARLY_MONEY, "", "benefit"),
+    "lives_saved": Field("Lives saved", YEARLY, "", "benefit"),
     "change": Field("Change in risk", YEARLY_MONEY, "Below zero the risk falls"),
     "increase": Field("Risk clearly rises", "", "1 where the rise is more than sampling noise"),
     "cost": Field("Cost", MONEY, "", "money"),
@@ -161,6 +164,7 @@ FIELDS: dict[str, Field] = {
     "source": Field("File"),
     "text": Field("Problem"),
 }
+OF_THE_OBJECTIVE = ("ead", "ead_after", "reduction", "change")  # in lives, where priorities are set by lives
 _OF_ONE_EVENT = ("events", "fn_curves", "design_floods", "observed", "fitted")
 
 
@@ -202,11 +206,10 @@ def shown(value: Any, of: Field, error: Any = None) -> str:
         return "yes" if value else "no"
     if of.ramp == "probability" and of.unit == YEARLY:
         return "none seen" if value == 0 and error == 0 else palette.chance(value, error)
-    # A level needs its centimetres, however high the ground.
-    if of.ramp == "share":
-        return palette.with_error(100 * value, None if palette.is_missing(error) else round(100 * error, 3)) + "%"
-    if of.unit == "m" and (abs(value) < 20 or of.ramp == "height" or "level" in of.alias.lower()):
-        return f"{value:,.2f}" + ("" if palette.is_missing(error) or not error else f" ± {max(error, 0.01):.2f}")
+    # A level needs its centimetres, however high the ground; a ratio to a cost matters only near 1.
+    is_level = of.unit == "m" and (abs(value) < 20 or of.ramp == "height" or "level" in of.alias.lower())
+    if is_level or of == FIELDS["benefit_cost"]:
+        return f"{value:z,.2f}" + ("" if palette.is_missing(error) or not error else f" ± {max(error, 0.01):.2f}")
     if palette.is_missing(error) and abs(value) < 1e6 and float(value).is_integer() and of.ramp in ("plain", "rank"):
         return f"{int(value):,}"
     return palette.with_error(value, error)

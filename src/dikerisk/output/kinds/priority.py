@@ -21,7 +21,7 @@ from dikerisk.output.content import (
 )
 from dikerisk.output.overview import overview
 from dikerisk.output.palette import is_missing, money, number, percent, with_error
-from dikerisk.output.qgis.looks import Look, meaning, numbers
+from dikerisk.output.qgis.looks import Look, meaning, numbers, objective_of
 
 MOST_BARS = 12
 FIRST_STEPS = 3
@@ -43,6 +43,7 @@ def _conclusion(findings: Findings) -> list[str]:
 def _first(findings: Findings) -> str:
     summary, ranked = dict(summary_of(findings)), _ranked(findings)
     today = "" if is_missing(summary.get("ead")) else f"The risk is now {_risk(findings, summary, 'ead')}. "
+    today += "Risk here is damage and lost lives together, in money. " if objective_of(findings) == "money" else ""
     if ranked.empty or ranked["reduction"].iloc[0] <= 0:
         return f"{today}No single section was found whose reinforcement lowers the risk."
     best = ranked.iloc[0]
@@ -51,7 +52,8 @@ def _first(findings: Findings) -> str:
     if len(ranked) > 1 and numbers(ranked, "tied_reduction")[0] == 1:
         text += f" The sample cannot tell it from {ranked['id'].iloc[1]}, which comes second."
     if (ratio := numbers(ranked, "benefit_cost")[0]) > 0:
-        text += f" Its benefit is {number(ratio, 2)} times its cost" + ("." if ratio >= 1 else ", so it does not pay.")
+        what = "The damage that it avoids" if objective_of(findings) == "lives" else "Its benefit"
+        text += f" {what} is {with_error(ratio, numbers(ranked, 'benefit_cost_se')[0])} times its cost."
     return text
 
 
@@ -70,7 +72,7 @@ def _steps(findings: Findings) -> str:
     if len(steps) < 2:
         return ""
     left = _risk(findings, steps.iloc[-1], "ead_after")
-    return f"Raising {names(list(steps['section']))}, in that order, leaves {left}."
+    return f"Raising sections {names(list(steps['section']))}, in that order, leaves {left}."
 
 
 def _best_measure(findings: Findings) -> str:
@@ -80,7 +82,7 @@ def _best_measure(findings: Findings) -> str:
         return ""
     best = measures.iloc[0]
     return (
-        f"The measure {best['name']} does more than any one section: it removes {_risk(findings, best, 'reduction')}."
+        f"The measure “{best['name']}” does more than any one section: it removes {_risk(findings, best, 'reduction')}."
     )
 
 
@@ -92,7 +94,9 @@ def _plan(findings: Findings) -> str:
     if plan.empty:
         return f"No measure that lowers the risk was found within the budget of {money(budget, unit)}."
     chosen = names(list(plan["measure"].unique()))
-    return f"The best plan found within {money(budget, unit)} costs {money(plan['cost'].sum(), unit)}: {chosen}."
+    summary = dict(summary_of(findings))
+    left = "" if is_missing(summary.get("ead_after")) else f" It leaves {_risk(findings, summary, 'ead_after')}."
+    return f"The best plan found within {money(budget, unit)} costs {money(plan['cost'].sum(), unit)}: {chosen}.{left}"
 
 
 def _increases(findings: Findings) -> pd.DataFrame:
@@ -106,7 +110,7 @@ def _harm(findings: Findings) -> str:
     worst = rises.iloc[0]
     return (
         f"The risk elsewhere clearly rises with {counted(rises['measure'].nunique(), 'measure')}. The largest rise is "
-        f"{_risk(findings, worst, 'change')} at {worst['on']} {worst['id']}, from {worst['measure']}."
+        f"{_risk(findings, worst, 'change')} at {worst['on']} {worst['id']}, from “{worst['measure']}”."
     )
 
 
@@ -167,7 +171,10 @@ def _sequence(findings: Findings) -> Part | None:
     if steps.empty:
         return None
     top, summary = steps.head(MOST_BARS), summary_of(findings)
-    labels = ["now", *(f"{step:.0f}. {section}" for step, section in zip(top["step"], top["section"], strict=True))]
+    labels = [
+        "now",
+        *(f"step {step:.0f}: {section}" for step, section in zip(top["step"], top["section"], strict=True)),
+    ]
     risk, error = (np.array([summary.get(f"ead{end}"), *numbers(top, f"ead_after{end}")], float) for end in ("", "_se"))
     left = Series("", (), risk, error, palette.RAMPS["money"][2])
     title = meaning(findings, "sequence", "ead_after").title

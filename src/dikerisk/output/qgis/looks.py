@@ -81,7 +81,16 @@ def numbers(table: pd.DataFrame, name: str) -> np.ndarray:
 
 
 def meaning(findings: Findings, table: str, name: str) -> fields.Field:
-    return fields.field(name, table, currency=findings.facts.get("currency") or "", kind=findings.kind)
+    found = fields.field(name, table, currency=findings.facts.get("currency") or "", kind=findings.kind)
+    if name.removesuffix("_se") in fields.OF_THE_OBJECTIVE and objective_of(findings) == "lives":
+        return replace(found, unit="lives per year")
+    return found
+
+
+def objective_of(findings: Findings) -> str:
+    """What the risk of a result measures: 'damage', 'lives', or 'money' for both together."""
+    summary = findings.tables.get("summary")
+    return "damage" if summary is None else next(iter(summary.get("objective", ())), "damage")
 
 
 def _has_values(table: pd.DataFrame, look: Look) -> bool:
