@@ -8,9 +8,9 @@ import psutil
 
 from dikerisk.problems import InputError
 from dikerisk.simulation.outcomes import Outcomes
-from dikerisk.simulation.simulator import _FEWEST_WATCHED_EVENTS, Request, Simulator
+from dikerisk.simulation.simulator import _FEWEST_WATCHED_EVENTS, _MOST_EXTREMES, Request, Simulator
 
-# Joining the batches and adding them up holds this many times the outcomes' own size.
+# Joining the batches and adding them up holds the outcomes twice. A third time leaves room for all else.
 _COPIES = 3
 _BYTES_PER_EXTREME = 16
 _EVENTS_TO_JUDGE_BY = 200
@@ -33,7 +33,8 @@ class Forecast:
         self._events, self._places, self._memory = len(request.events), len(simulator.watched), installed_memory()
         columns = (blank.events, blank.weights, blank.peaks, blank.categories, blank.balance)
         row = sum(column.itemsize * int(np.prod(column.shape[1:])) for column in columns)
-        watched = int(np.searchsorted(request.events, _FEWEST_WATCHED_EVENTS)) * request.levels
+        most_watched = max(_FEWEST_WATCHED_EVENTS, _MOST_EXTREMES // max(self._places, 1))
+        watched = int(np.searchsorted(request.events, most_watched)) * request.levels
         self._certain = self._events * row + watched * self._places * _BYTES_PER_EXTREME
         self._seen = self._listed = 0
         self._check(self._certain)
@@ -46,7 +47,7 @@ class Forecast:
     def _check(self, size: float) -> None:
         if _COPIES * size > self._memory:
             raise InputError(
-                f"{self._events:,} events at {self._places:,} breach locations and gauges need at least "
+                f"{self._events:,} events at {self._places:,} breach locations and gauges need about "
                 f"{_COPIES * size / 1e9:.3g} GB of memory, and this computer has {self._memory / 1e9:.3g} GB. "
                 "Use fewer events or locations, or a larger computer."
             )
