@@ -13,9 +13,9 @@ import rasterio
 import shapely
 from scipy import stats
 
+import dikerisk
 from dikerisk.problems import Problems
 from dikerisk.simulation.system import build_system, peaks_at
-from dikerisk.study.study import read_study
 
 ROOT = Path(__file__).parents[1]
 DATA, SCRIPTS = ROOT / "data", ROOT / "scripts" / "examples"
@@ -24,7 +24,7 @@ NAMES = ["ijssel", "bac-hung-hai", "tokachi", "nam-dinh"]
 
 @functools.cache
 def study(name):
-    return read_study(DATA / name)
+    return dikerisk.read_study(DATA / name)
 
 
 @functools.cache
@@ -87,6 +87,14 @@ def test_ijssel_has_the_rings_of_the_thesis():
     assert set(system("ijssel").locations["ring"]) == set(zones["ring"])
 
 
+def test_ijssel_shortcuts_at_giesbeek_and_cascades_to_zwolle():
+    flood = dikerisk.flood(study("ijssel"), scenario="shortcut")
+    giesbeek = flood.breaches.set_index("id").loc["Giesbeek"]
+    assert giesbeek["side"] == "land"
+    assert giesbeek["volume"] < 0
+    assert (flood.zones.set_index("id").loc[["49", "50", "51", "53_4"], "damage"] > 0).all()
+
+
 @pytest.mark.parametrize("name", ["ijssel", "tokachi"])
 def test_levels_never_rise_downstream(name):
     flows = system(name).peak_flows(peaks_at(study(name).loads, np.array([3.0])))
@@ -106,6 +114,14 @@ def test_bac_hung_hai_sections_alone_fail_as_in_table_3_1():
     assert len(fails) == 21
     # Levels are stored to the centimetre, and a centimetre is worth over 2% of probability.
     assert probabilities == pytest.approx(published.probability.to_numpy(), rel=0.03)
+
+
+def test_bac_hung_hai_run_without_relief_returns_table_3_1():
+    published = pd.read_csv(SCRIPTS / "published" / "diermanse-sections.csv", dtype={"section": str})
+    risk = dikerisk.run(study("bac-hung-hai"), events=5000, interaction="isolated", workers=1)
+    found = risk.sections.set_index("id").loc[published.section]
+    miss = np.abs(found["probability"].to_numpy() - published.probability)
+    assert (miss < 4 * found["probability_se"].to_numpy() + 0.03 * published.probability).all()
 
 
 def test_bac_hung_hai_has_the_published_damage_curve():
