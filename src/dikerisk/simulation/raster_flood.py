@@ -27,7 +27,7 @@ from dikerisk.simulation.simulator import BALANCE_TOLERANCE
 # The change of level (m) behind a flowing link that an interval aims at.
 _CHANGE = 0.03
 # Intervals, as shares of the longest step of the storage cells.
-_LONGEST_SHARE, _SHORTEST_SHARE = 1 / 6, 1 / 512
+_LONGEST_SHARE, _SHORTEST_SHARE = 1 / 6, 1 / 256
 _GROWTH = 1.3
 _SERIES_ROWS = 500
 _VOLUME_SAMPLES = 150
