@@ -18,6 +18,7 @@ from dikerisk.probability.statistics import Estimate, expectation, expectation_b
 from dikerisk.simulation.batches import outcomes_of
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.sampler import proposal_for
+from dikerisk.simulation.sea_aim import with_storm_curves
 from dikerisk.simulation.simulator import Request
 from dikerisk.simulation.workers import Workers
 from dikerisk.study.settings.economics import Economics
@@ -146,7 +147,7 @@ def _in_climate(accounts: Accounts, name: str, workers: Workers) -> Accounts:
     """Simulated anew, as reweighting would miss the floods that today's statistics hardly reach."""
     model, events = accounts.model, accounts.outcomes.events
     system = replace(model.system, study=model.study.replace(loads=model.study.climates[name]))
-    there = model.varied(system, aim=proposal_for([system]))
+    there = model.varied(system, aim=proposal_for([with_storm_curves(system)]))
     with progress.task(f"Simulating the climate '{name}'", len(events)) as advance:
         return Accounts(there, outcomes_of(there.simulator, Request(events), workers, advance))
 

@@ -80,15 +80,37 @@ def _replicator(base: Simulated) -> np.ndarray:
     return ladder.replicator(len(base.accounts.outcomes), base.accounts.model.study.settings.simulation.seed)
 
 
+def _life_limits(model: Model) -> dict[str, float]:
+    return limits_of(model.study.settings.acceptance) if model.stakes.has_lives else {}
+
+
 def _rows(model: Model, curves: Curves) -> dict[str, np.ndarray]:
     """For each criterion that can be computed, the row of the curves that it asks for in each replicate."""
     rows = {ECONOMIC: curves.cheapest()} if curves.edge() else {}
-    limits = limits_of(model.study.settings.acceptance) if model.stakes.has_lives else {}
-    return rows | {name: curves.meeting(name, limit) for name, limit in limits.items()}
+    return rows | {name: curves.meeting({name: limit}) for name, limit in _life_limits(model).items()}
+
+
+def _required(model: Model, curves: Curves) -> np.ndarray:
+    """The row that meets all criteria at once. A higher dike floods deeper, and can break a limit that was met."""
+    if not _rows(model, curves):
+        return curves.cheapest()
+    return curves.meeting(_life_limits(model), curves.cheapest())
+
+
+def _governing(model: Model, curves: Curves) -> str | None:
+    """The criterion that is furthest from its limit just below the raise needed, or at the top if none suffices."""
+    row, limits = _required(model, curves)[0], _life_limits(model)
+    if not _rows(model, curves):
+        return None
+    if row == 0:
+        return NONE
+    if row > 0 and row == curves.cheapest()[0]:
+        return ECONOMIC
+    return max(limits, key=lambda name: curves.figures[name][max(row - 1, -1), 0] / limits[name])
 
 
 def _highest_answer(model: Model, curves: Curves) -> float:
-    return max((float(curves.heights[rows[0]]) for rows in _rows(model, curves).values()), default=0.0)
+    return float(curves.heights[_required(model, curves)[0]]) if _rows(model, curves) else 0.0
 
 
 def _criteria(model: Model, ring: str, curves: Curves) -> pd.DataFrame:
@@ -111,19 +133,7 @@ def _criteria(model: Model, ring: str, curves: Curves) -> pd.DataFrame:
 
 
 def _verdict(model: Model, curves: Curves, tested: pd.DataFrame) -> dict[str, Any]:
-    rows, limits, tested = (
-        _rows(model, curves),
-        limits_of(model.study.settings.acceptance),
-        tested.set_index("criterion"),
-    )
-    # A criterion that no raise meets comes first, and of several the one that stays furthest from its limit.
-    demands = {
-        name: (1, curves.figures[name][-1, 0] / limits[name]) if one[0] < 0 else (0, one[0])
-        for name, one in rows.items()
-    }
-    governing = max(demands, key=lambda name: demands[name], default=None)
-    each = np.array(list(rows.values()) or [curves.cheapest()])
-    required, cheapest = np.where((each < 0).any(axis=0), -1, each.max(axis=0)), curves.cheapest()
+    required, cheapest, tested = _required(model, curves), curves.cheapest(), tested.set_index("criterion")
     investment = estimate_of(np.where(cheapest >= 0, curves.investment[cheapest], np.nan))
     saving = curves.figures["total_cost"][0] - curves.figures["total_cost"][cheapest, np.arange(len(cheapest))]
     fields = {
@@ -136,7 +146,7 @@ def _verdict(model: Model, curves: Curves, tested: pd.DataFrame) -> dict[str, An
     }
     for name, field in zip(LIFE_CRITERIA, ("individual_risk", "total_risk", "fn_constant"), strict=True):
         fields |= {field: tested.loc[name, "value"], f"{field}_se": tested.loc[name, "value_se"]}
-    told = {"governing": NONE if required[0] == 0 else governing, "optimum_at": curves.edge()}
+    told = {"governing": _governing(model, curves), "optimum_at": curves.edge()}
     return told | {name: float(value) for name, value in fields.items()}
 
 

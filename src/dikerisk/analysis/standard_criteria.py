@@ -78,15 +78,22 @@ class Curves:
 
     def at(self, name: str, rows: np.ndarray) -> Estimate:
         """A figure, or the `raise`, at one row for each replicate. A row of -1 has none."""
-        values = self.heights[rows] if name == "raise" else self.figures[name][rows, np.arange(len(rows))]
-        return estimate_of(np.where(rows >= 0, values, np.nan))
+        if name == "raise":
+            return estimate_of(np.where(rows >= 0, self.heights[rows], np.nan))
+        values = np.where(rows >= 0, self.figures[name][rows, np.arange(len(rows))], np.nan)
+        # An error in the raise multiplies the risk, so its spread is taken in the logarithm.
+        relative = estimate_of(np.log(np.where(values > 0, values, np.nan))).error
+        return Estimate(values[0], relative * values[0])
 
     def cheapest(self) -> np.ndarray:
         total = self.figures["total_cost"]
         return np.full(total.shape[1], -1) if np.isnan(total[0, 0]) else np.nanargmin(total, axis=0)
 
-    def meeting(self, criterion: str, limit: float) -> np.ndarray:
-        is_met = self.figures[criterion] < limit
+    def meeting(self, limits: dict[str, float], lowest: np.ndarray | int = 0) -> np.ndarray:
+        """The first row from `lowest` up that is under all these limits."""
+        is_met = np.broadcast_to(np.arange(len(self.heights))[:, None] >= lowest, self.figures["probability"].shape)
+        for criterion, limit in limits.items():
+            is_met = is_met & (self.figures[criterion] < limit)
         return np.where(is_met.any(axis=0), is_met.argmax(axis=0), -1)
 
     def edge(self) -> str | None:

@@ -20,6 +20,7 @@ from dikerisk.simulation.ledger import COLLAPSE, STAYING, STAYING_FAST
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.outcomes import Outcomes, joined
 from dikerisk.simulation.sampler import proposal_for
+from dikerisk.simulation.sea_aim import with_storm_curves
 from dikerisk.simulation.simulator import Batch, Request
 from dikerisk.simulation.system import System
 from dikerisk.simulation.workers import Workers
@@ -34,7 +35,7 @@ def aim_up_to(system: System, highest: float) -> Proposal:
     shares: dict[tuple[tuple[float, ...], str | None, float], np.ndarray] = {}
     heights = np.linspace(0, highest, min(_AIMED_RAISES, int(np.ceil(2 * highest)) + 1))
     for height in heights:
-        one = proposal_for([system.raised(dict.fromkeys(system.sections["id"], height))])
+        one = proposal_for([with_storm_curves(system.raised(dict.fromkeys(system.sections["id"], height)))])
         for direction, share, strength, shift in zip(
             one.directions, one.shares, one.strengths, one.shifts, strict=True
         ):
@@ -151,7 +152,7 @@ def climb(base: Simulated, ring: str, heights: np.ndarray, workers: Workers) -> 
 
 
 def _is_weaker(raised: Model, lower: Model) -> bool:
-    """A higher dike can be less stable, and then it may fail in events that the lower one stood."""
+    """By a user's own limit state a higher dike can be weaker, and fail in events that the lower one stood."""
     after, before = (one.simulator.sampler.draw(np.arange(_PROBES))[0].strengths for one in (raised, lower))
     return bool((after < before - 1e-3).any())
 

@@ -40,7 +40,7 @@ def _curve(findings: Findings) -> Part | None:
     fitted = fitted[fitted[quantity].between(x[0] / 2, 3 * x[-1]) & (fitted["probability"] > y[-1] / 30)]
     lines = [
         Series("record", np.repeat(x, 2)[:-1], np.repeat(y, 2)[1:], None, palette.INK, "-"),
-        Series("lognormal fit", *(numbers(fitted, name) for name in (quantity, "probability", "probability_se"))),
+        Series("lognormal fit", fitted[quantity], fitted["probability"], fitted["probability_se"]),
     ]
     title = meaning(findings, "observed", quantity).title
     chart = Chart(

@@ -128,7 +128,7 @@ def _sections_chart(findings: Findings) -> Chart | None:
         return None
     sections = list(rows.groupby("section")["probability"].max().nlargest(MOST_SECTIONS).index)
     sets = [
-        Series(charts.short(name), [], *(numbers(one, field) for field in ("probability", "probability_se")))
+        Series(charts.short(name), [], numbers(one, "probability"), numbers(one, "probability_se"))
         for name, some in list(rows.groupby("climate", sort=False))[: MOST_CLIMATES - 1]
         for one in [some.set_index("section").loc[sections]]
     ]

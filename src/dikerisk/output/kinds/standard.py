@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 MOST_TOLD, MOST_PANELS, MOST_CRITERIA = 4, 6, 48
 ECONOMIC, INDIVIDUAL, TOTAL, LIMIT_LINE = "economic optimum", "individual risk", "total risk", "FN limit line"
+ROUGH = 0.15  # the standard error of a raise, in metres, past which the reader is warned
 BAND = "Bands reach two standard errors."
 _GOVERNING = (
     (ECONOMIC, "Economic optimum", "#e69f00"),
@@ -81,6 +82,8 @@ def _told_ring(findings: Findings, ring: dict[Any, Any], tested: pd.DataFrame) -
     own = tested[(tested["ring"] == ring["id"]) & (tested["criterion"] != ECONOMIC)]
     if failed := list(own["criterion"][own["verdict"].astype(str).str.startswith("not met")]):
         text += f" As it stands it fails the {names(failed)}."
+    if (ring.get("required_raise_se") or 0) > ROUGH:
+        text += f" The raise is rough: its standard error is {ring['required_raise_se']:.2f} m. Simulate more floods."
     return text
 
 
@@ -238,7 +241,8 @@ def _fn_chart(findings: Findings, constant: float, steepness: float) -> Chart | 
 
 
 def _margin_chart(findings: Findings, limits: dict[str, float]) -> Chart | None:
-    curves, groups = rows_of(findings, "cost_curves", "ring", "raise", "total_risk"), {}
+    curves = rows_of(findings, "cost_curves", "ring", "raise", "total_risk")
+    groups: dict[str, list[Series]] = {}
     for ring in _rings(findings)["id"].head(MOST_PANELS):
         curve = curves[curves["ring"] == ring]
         if len(curve) < 2 or not curve["total_risk"].max() > 0:
@@ -254,7 +258,7 @@ def _margin_chart(findings: Findings, limits: dict[str, float]) -> Chart | None:
         return None
     return Chart(
         "criteria",
-        f"How each measure of the risk to life falls as the dikes rise. Below 1 its criterion is met. {BAND}",
+        f"Each measure of the risk to life against the raise. Below 1 its criterion is met. {BAND}",
         lambda: charts.curves(dict(groups), "Raise (m)", "Times the limit", y_form="log"),
     )
 
