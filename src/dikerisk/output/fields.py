@@ -158,6 +158,35 @@ FIELDS: dict[str, Field] = {
     "balance_error": Field("Water balance error", "", "Relative to the volume let in"),
     "events": Field("Events", "", "Simulated floods"),
     "weight": Field("Weight", "", "The share of all years that this event stands for"),
+    "ead_refined": Field("Refined risk", YEARLY_MONEY, "Corrected by raster floods", "money"),
+    "ead_correction": Field("Correction", YEARLY_MONEY, "The raster solver's risk less the cells'"),
+    "fatalities_refined": Field("Refined fatalities", YEARLY, "Corrected by raster floods", "lives"),
+    "fatalities_correction": Field("Correction", YEARLY, "The raster solver's fatalities less the cells'"),
+    "damage_cells": Field("Damage on cells", MONEY, "", "money"),
+    "fatalities_cells": Field("Fatalities on cells", "", "", "lives"),
+    "level_cells": Field("Level on cells", "m"),
+    **{
+        f"{name}{when}": Field(f"{alias}{label}", unit, meaning, "speed")
+        for name, alias, unit, meaning in (
+            ("depth_error", "Error in depth", "m", "Mean, where the cells or the reference pass 0.1 m"),
+            ("depth_bias", "Bias in depth", "m", "Above zero the cells are deeper than the reference"),
+            ("extent", "Match in extent", "", "Flooded by both over flooded by either, at 0.1 m"),
+            ("damage_error", "Error in damage", "", "As a share of the reference's"),
+        )
+        for when, label in (("", ""), ("_before", ", untuned"), ("_after", ", tuned"))
+    },
+    **{
+        f"{name}_ratio": Field(f"{name.capitalize().replace('_', ' ')} ratio", "", "The cells' over the reference's")
+        for name in ("damage", "fatalities", "velocity", "rise_rate")
+    },
+    "velocity_error": Field("Error in velocity", "m/s", "Mean, where both flood"),
+    "rise_rate_error": Field("Error in rise rate", "m/h", "Mean, where both flood"),
+    "factors.id": Field("Place", "", "A zone or a breach location; empty for everywhere"),
+    "factors.factor": Field("Used", "", "1 where the tuning was not kept"),
+    "r_squared": Field("R²", "", "The share of the variance that the curve explains"),
+    "damage_fits.shift": Field("Shift", "m", "The cells' level less the reference's"),
+    "error_unshifted": Field("Error, unshifted", "", "As a share of the reference's damage"),
+    "error_shifted": Field("Error, shifted", "", "As a share of the reference's damage"),
     "split": Field("Share of the flow", "", "At a bifurcation"),
     "downstream": Field("Flows into"),
     "to": Field("Tied to"),
@@ -165,7 +194,7 @@ FIELDS: dict[str, Field] = {
     "text": Field("Problem"),
 }
 OF_THE_OBJECTIVE = ("ead", "ead_after", "reduction", "change")  # in lives, where priorities are set by lives
-_OF_ONE_EVENT = ("events", "fn_curves", "design_floods", "observed", "fitted")
+_OF_ONE_EVENT = ("events", "floods", "refinement_floods", "fn_curves", "design_floods", "observed", "fitted")
 
 
 def field(name: str, table: str = "", *, currency: str = "", kind: str = "") -> Field:
@@ -206,6 +235,8 @@ def shown(value: Any, of: Field, error: Any = None) -> str:
         return "yes" if value else "no"
     if of.ramp == "probability" and of.unit == YEARLY:
         return "none seen" if value == 0 and error == 0 else palette.chance(value, error)
+    if of.ramp == "share":
+        return palette.with_error(100 * value, None if palette.is_missing(error) else 100 * error) + "%"
     # A level needs its centimetres, however high the ground; a ratio to a cost matters only near 1.
     is_level = of.unit == "m" and (abs(value) < 20 or of.ramp == "height" or "level" in of.alias.lower())
     if is_level or of == FIELDS["benefit_cost"]:

@@ -15,7 +15,7 @@ from dikerisk.output.content import (
     rows_of,
     summary_of,
 )
-from dikerisk.output.kinds import risk_curves, risk_outlook, risk_shares
+from dikerisk.output.kinds import risk_curves, risk_outlook, risk_refinement, risk_shares
 from dikerisk.output.palette import is_missing, one_in, percent, with_error
 from dikerisk.output.qgis.looks import Look, numbers
 
@@ -24,7 +24,7 @@ ROUGH = 0.1  # the relative standard error past which the reader is warned
 
 
 def _conclusion(findings: Findings) -> list[str]:
-    tellers = (_probability, _damage, _people, _causes, _standards, _transfers, _caveats)
+    tellers = (_probability, _damage, _people, risk_refinement.conclusion, _causes, _standards, _transfers, _caveats)
     return [text for tell in tellers if (text := tell(findings))]
 
 
@@ -149,6 +149,7 @@ KIND = Kind(
         risk_outlook.planning,
         risk_outlook.climates,
         risk_outlook.uncertainty,
+        risk_refinement.refinement,
         risk_curves.convergence,
     ),
     looks=(

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from dikerisk.study.settings.base import LayerSource, Positive, RasterSource, Section, TableSource, TerrainSource
+from dikerisk.study.settings.calibration import Calibration
 from dikerisk.study.settings.consequences import Damage, Life
 from dikerisk.study.settings.economics import Acceptance, Economics
 from dikerisk.study.settings.fragility import Fragility
@@ -65,6 +66,7 @@ class Settings(Section):
     breaching: Breaching = Breaching()
     simulation: Simulation = Simulation()
     inundation: Inundation = Inundation()
+    calibration: Calibration = Calibration()
     fragility: Fragility = Fragility()
     damage: Damage = Damage()
     life: Life = Life()
