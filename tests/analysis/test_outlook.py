@@ -14,6 +14,7 @@ from dikerisk.api.results import Result
 from dikerisk.probability import fitting
 from dikerisk.simulation.model import build_model
 from dikerisk.simulation.workers import local_workers
+from dikerisk.study.study import Study
 
 PER_METRE = 1e8
 
@@ -157,4 +158,21 @@ def test_climates_are_compared_and_reported(tmp_path):
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(heading in report for heading in ("Figures for planning", "Other climates", "How well the floods"))
     assert "dry <b>" not in report
+    assert "%</td>" in report[report.index("The years ahead") : report.index("Rare years")]
     assert {"climates", "climate_sections", "uncertainty"} <= set(result.plots)
+
+
+def test_a_higher_sea_is_a_lower_dike():
+    sea = {
+        "peak": {"distribution": "exponential", "location": 10, "scale": SCALE},
+        "wave": made.wave(),
+        "mean_level": 9,
+    }
+    zones, breaches = made.zones(0, 1000).assign(floor=8.0), made.breaches(fail_level=STRENGTH + 0.5, fail_sd=SD)
+    climates, simulation = [{"name": "2100", "sea_rise": 0.5}], {"engine": "peak"}
+    result = outlook(Study(sea=sea, zones=zones, breaches=breaches, climates=climates, simulation=simulation))
+    row = whole(result.climates, "climate").loc["2100"]
+    agrees(row, "probability", failing())
+    agrees(row, "risk_ratio", math.exp(0.5 / SCALE))
+    assert math.isnan(row["ead"]) and result.planning["present_value"].isna().all()
+    assert "tail_losses" not in result.tables

@@ -67,7 +67,7 @@ def stormy(correlation, crest=6.3):
     """The run-up is 1.65 times the breaker parameter of 1, times the wave height."""
     waves = {"wave_height": {"distribution": "lognormal", "mean": 1.5, "sd": 0.4}, "wave_correlation": correlation}
     dike = made.mechanisms("run_up", crest=crest, slope=0.2, steepness=0.04, wave_height=1.5)
-    return coast(made.breaches(), SEA | waves, mechanisms=dike)
+    return coast(made.breaches(), SEA | waves, mechanisms=dike, simulation={"sampling": "crude"})
 
 
 def overrun(correlation, crest=6.3):
@@ -81,7 +81,8 @@ def overrun(correlation, crest=6.3):
 @engines
 @pytest.mark.parametrize("correlation", [0.0, 0.7, 1.0])
 def test_waves_that_come_with_the_surge_break_more_dikes(engine, correlation):
-    agrees(run(stormy(correlation), engine).summary.iloc[0], "probability", overrun(correlation), most_error=0.2)
+    result = dikerisk.run(stormy(correlation), engine=engine, events=8000)
+    agrees(result.summary.iloc[0], "probability", overrun(correlation))
 
 
 def test_the_sampler_aims_where_surge_and_waves_together_break_the_dike():

@@ -99,6 +99,8 @@ def _tail_losses(accounts: Accounts) -> pd.DataFrame:
         loss = Estimate(*(unseen * one for one in quantiles(weights * (damage > 0), damage, 1 / periods)))
         beyond = expectation(weights, np.maximum(damage[:, None] - loss.value, 0.0))
         tail = Estimate(loss.value + periods * beyond.value, periods * beyond.error)
+        # Where the curve is flat, all that is left of an error is rounding.
+        loss, tail = (Estimate(value, error * (error > 1e-9 * value)) for value, error in (loss, tail))
         parts.append(pd.DataFrame({"ring": ring, "return_period": periods, **loss.named("pml"), **tail.named("tvar")}))
     return pd.concat(parts, ignore_index=True)
 

@@ -125,7 +125,7 @@ def _criteria(model: Model, ring: str, curves: Curves) -> pd.DataFrame:
             value = estimate_of(curves.figures[name][0])
             record |= value.named("value")
             if abs(value.value - limits[name]) < 2 * value.error:
-                record["verdict"] += ", within sampling error"
+                record["verdict"] = f"probably {record['verdict']}"
         records.append({"ring": ring, "criterion": name, **record})
     numbers = ["value", "value_se", "limit", "raise", "raise_se", "probability", "probability_se"]
     table = pd.DataFrame(records, columns=["ring", "criterion", "verdict", *numbers])

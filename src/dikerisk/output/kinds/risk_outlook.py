@@ -106,7 +106,7 @@ def climates(findings: Findings) -> Part | None:
         for row in rows.dropna(subset="risk_ratio").head(MOST_CLIMATES).to_dict("records")
     ]
     bars = [Series("", [], numbers(rows, field), numbers(rows, f"{field}_se"))]
-    columns = ("climate", "probability", "ead", "fatalities", "risk_ratio", "climate_trend")
+    columns = ("climate", "probability", "ead", "fatalities", "climate_trend")
     return Part(
         "Other climates",
         [

@@ -80,7 +80,7 @@ def _told_ring(findings: Findings, ring: dict[Any, Any], tested: pd.DataFrame) -
     elif ring.get("optimum_at") == "no raise":
         text += " In money, no raise pays for itself."
     own = tested[(tested["ring"] == ring["id"]) & (tested["criterion"] != ECONOMIC)]
-    if failed := list(own["criterion"][own["verdict"].astype(str).str.startswith("not met")]):
+    if failed := list(own["criterion"][own["verdict"].astype(str).str.endswith("not met")]):
         text += f" As it stands it fails the {names(failed)}."
     if (ring.get("required_raise_se") or 0) > ROUGH:
         text += f" The raise is rough: its standard error is {ring['required_raise_se']:.2f} m. Simulate more floods."
