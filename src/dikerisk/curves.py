@@ -1,4 +1,7 @@
-"""Piecewise linear curves, packed into one array for the kernels. They continue straight beyond both ends."""
+"""Piecewise linear curves, packed into one array for the kernels. They continue straight beyond both ends.
+
+Kernels index with unsigned numbers where it counts, as numba checks every signed index for being negative.
+"""
 
 from collections.abc import Sequence
 
@@ -33,21 +36,23 @@ def pack(curves: Sequence[Curve]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 @lean_kernel
 def seek(segments: np.ndarray, axis: int, first: int, last: int, guess: int, value: float) -> int:
     """The segment that holds `value`. It walks from `guess`, as successive look-ups lie close together."""
-    while guess < last and value >= segments[guess + 1, axis]:
+    while guess < last and value >= segments[np.uint64(guess + 1), axis]:
         guess += 1
-    while guess > first and value < segments[guess, axis]:
+    while guess > first and value < segments[np.uint64(guess), axis]:
         guess -= 1
     return guess
 
 
 @lean_kernel
 def value_on(segments: np.ndarray, segment: int, x: float) -> float:
-    return segments[segment, Y] + segments[segment, SLOPE] * (x - segments[segment, X])
+    row = np.uint64(segment)
+    return segments[row, Y] + segments[row, SLOPE] * (x - segments[row, X])
 
 
 @lean_kernel
 def inverse_on(segments: np.ndarray, segment: int, y: float) -> float:
-    return segments[segment, X] + (y - segments[segment, Y]) / segments[segment, SLOPE]
+    row = np.uint64(segment)
+    return segments[row, X] + (y - segments[row, Y]) / segments[row, SLOPE]
 
 
 @lean_kernel

@@ -4,7 +4,7 @@ A patch is a small part of a cell. It has a level of its own, so that the water'
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +52,17 @@ class Parcels:
 
 @dataclass(frozen=True)
 class Cells:
-    """`cell_of` has the cell of each pixel, and `pool_of` that of each zone which is a single cell."""
+    """`cell_of` has the cell of each pixel, and `pool_of` that of each zone which is a single cell.
+
+    `entrances` has the conveyance from each breach location to its cell, which `entrance_factors` multiply.
+    """
 
     mesh: Mesh
     parcels: Parcels
     cell_of: np.ndarray
     pool_of: dict[int, int]
+    entrances: tuple[np.ndarray, ...] = ()
+    entrance_factors: dict[int, float] = field(default_factory=dict)
 
     def at(self, inlet: Inlet) -> int:
         return _cell_at(inlet, self.cell_of, self.pool_of)

@@ -4,13 +4,16 @@ The pattern of the matrix never changes, so the order of elimination and the pla
 out once. Library solvers redo that work on each call, and cannot be called from a kernel.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dikerisk.compiled import compiled_with, kernel
+from dikerisk.compiled import kernel, lean_kernel
 
 LOWER, UPPER = 0, 1
 
@@ -67,7 +70,24 @@ def _targets(starts: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     return targets
 
 
-@compiled_with(_nrt=False, fastmath={"contract"})
+@intrinsic
+def _subtract_scaled(typing: Any, slots: Any, target: Any, source: Any, first: Any, second: Any) -> Any:
+    """`slots[target] -= slots[source] * (first, second)` as one vector operation, which numba does not find itself."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pair = ir.VectorType(ir.DoubleType(), 2)
+        pairs = builder.bitcast(context.make_array(slots)(context, builder, arguments[0]).data, pair.as_pointer())
+        changed, read = (builder.gep(pairs, [row]) for row in arguments[1:3])
+        factors = ir.Constant(pair, ir.Undefined)
+        for lane, factor in enumerate(arguments[3:]):
+            factors = builder.insert_element(factors, factor, ir.IntType(32)(lane))
+        product = builder.fmul(builder.load(read, align=8), factors)
+        builder.store(builder.fsub(builder.load(changed, align=8), product), changed, align=8)
+
+    return types.void(slots, types.uint64, types.uint64, types.float64, types.float64), generate
+
+
+@lean_kernel
 def solve(pattern: Pattern, cells: np.ndarray, diagonal: np.ndarray, slots: np.ndarray, values: np.ndarray) -> None:
     """Replaces `values` by the solution, for the rising list `cells`, and leaves `slots` zero for the next call.
 
@@ -85,10 +105,7 @@ def solve(pattern: Pattern, cells: np.ndarray, diagonal: np.ndarray, slots: np.n
                 values[rows[slot]] -= lower * values[cell]
                 shift = done - slot - one
                 for later in range(slot + one, end):
-                    target = targets[later + shift]
-                    new_lower = slots[target, LOWER] - slots[later, LOWER] * upper
-                    new_upper = slots[target, UPPER] - slots[later, UPPER] * lower
-                    slots[target, LOWER], slots[target, UPPER] = new_lower, new_upper
+                    _subtract_scaled(slots, targets[later + shift], later, upper, lower)
             done += end - slot - one
     for cell in cells[::-1]:
         value = values[cell]

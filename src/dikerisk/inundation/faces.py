@@ -14,12 +14,12 @@ FACE = record(numbers="sill length middle", integers="a b slot line")
 # Tables are spaced evenly in the square root of the depth above the face's sill.
 KNOTS = 32
 KNOTS_PER_ROOT_METRE = 8.0
-_DEPTHS = (np.arange(KNOTS) / KNOTS_PER_ROOT_METRE) ** 2
+DEPTHS = (np.arange(KNOTS) / KNOTS_PER_ROOT_METRE) ** 2
 CONVEYANCE, GRADUAL = 0, 1
 
 # Friction acts on the whole slope, but each face sees only its own part. On a hexagonal mesh that lets
 # through a ninth too much.
-_OBLIQUE = 0.9
+OBLIQUE = 0.9
 _THROAT_PIXELS = 2.0
 _SAMPLE = 400
 
@@ -38,13 +38,21 @@ def groups_of(labels: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
+def manning(depths: np.ndarray) -> np.ndarray:
+    """The flow per metre of width, at a slope and a roughness of one."""
+    return np.maximum(depths, 0) ** (5 / 3)
+
+
 def faces_between(terrain: Terrain, cells: np.ndarray, centres: np.ndarray, members: list[np.ndarray]) -> Faces:
     """One face for the open ground between two cells, and one for each line that parts them."""
     grid, ground = terrain.grid, terrain.ground.ravel()
     face, one, other = terrain.neighbours()
-    sills = np.maximum(ground[one], ground[other])
-    if terrain.ridges is not None:
-        sills = np.fmax(sills, terrain.ridges.ravel()[face])
+    sills = terrain.sills(face, one, other)
+    # Water crosses from pixel to pixel at the higher of the two, so rough land conveys as if it lay higher.
+    ends = np.r_[one, other]
+    rough = np.bincount(ends, np.tile(sills, 2) - ground[ends], ground.size) / np.maximum(
+        np.bincount(ends, None, ground.size), 1
+    )
     line, crest = terrain.barriers.line.ravel()[face], terrain.barriers.crest.ravel()[face]
     within = np.full(2 * ground.size, np.inf, np.float32)
     within[face] = np.where((cells[one] == cells[other]) & (line < 0), sills, np.inf)
@@ -81,15 +89,17 @@ def faces_between(terrain: Terrain, cells: np.ndarray, centres: np.ndarray, memb
         apart = np.hypot(*(np.column_stack(grid.centres(around)) - middle).T)
         around = around[apart <= max(distance / 2, apart.min())]
 
-        levels = (this["sill"] + _DEPTHS)[:, None]
+        levels = (this["sill"] + DEPTHS)[:, None]
         friction = (roughness.flat[one[group]] + roughness.flat[other[group]]) / 2
-        depths = np.where(levels > thresholds[group], levels - thresholds[group], 0)
-        throat = (depths ** (5 / 3) / friction).mean(axis=1)[1:]
-        body = (np.maximum(levels - ground[around], 0).mean(axis=1) ** (5 / 3) / roughness.flat[around].mean())[1:]
+        throat = (manning(levels - thresholds[group]) / friction).mean(axis=1)[1:]
+        body = (
+            manning(np.maximum(levels - ground[around] - rough[around], 0).mean(axis=1))[1:]
+            / roughness.flat[around].mean()
+        )
         short = min(_THROAT_PIXELS * grid.size, distance)
         # Two resistances in series: the narrow passage at the face, and the land on either side of it.
         at_throat, in_body = short / throat**2, (distance - short) / np.maximum(body, 0.7 * throat) ** 2
-        table[1:, CONVEYANCE] = _OBLIQUE * width / np.sqrt(at_throat + in_body)
+        table[1:, CONVEYANCE] = OBLIQUE * width / np.sqrt(at_throat + in_body)
         table[1:, GRADUAL] = np.minimum(in_body * distance / max(distance - short, 1e-9) / (at_throat + in_body), 1)
         this["middle"] = legs[0] / legs.sum()
     return Faces(faces, tables)

@@ -43,6 +43,11 @@ class Terrain:
             found.append((axis * self.ground.size + pixel, pixel, pixel + (1 if axis == EAST else self.grid.columns)))
         return tuple(np.concatenate(arrays) for arrays in zip(*found, strict=True))
 
+    def sills(self, face: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The ground that water must pass on these `neighbours`."""
+        sills = np.maximum(self.ground.ravel()[one], self.ground.ravel()[other])
+        return sills if self.ridges is None else np.fmax(sills, self.ridges.ravel()[face])
+
     def crests(self, ring_of_zone: np.ndarray | None = None) -> np.ndarray:
         """The level to pass on each face, of lines and ridges together. With rings, their borders are closed."""
         crests = self.barriers.crest.copy() if self.ridges is None else np.fmax(self.barriers.crest, self.ridges)

@@ -12,8 +12,8 @@ from scipy import ndimage, spatial
 from dikerisk.compiled import kernel
 from dikerisk.inundation.land import Terrain
 
-_CELLS_WANTED = 520
-_LARGEST_CELL = 1500.0
+_CELLS_WANTED = 210
+_LARGEST_CELL = 2200.0
 # What stands less than this above its surroundings is roughness, not a ridge.
 _RIDGE_NOISE = 0.25
 _RIDGE_WIDTH = 500.0

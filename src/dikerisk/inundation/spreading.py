@@ -30,6 +30,9 @@ POOL = record(
 COUNTS = record(integers="cells flows moving")
 RISE_DEPTH = 1.5
 _STILL = 1e-5
+# Conveyance grows with depth to the power 5/3, and faster still as more of a face gets wet.
+_GROWTH_WITH_DEPTH = 2.5
+_NEXT = np.uint64(1)
 
 
 class Water(NamedTuple):
@@ -97,62 +100,32 @@ def enlist(water: Water, number: int) -> None:
 
 
 @lean_kernel
-def table_position(depth: float) -> tuple[int, float]:
+def table_position(depth: float) -> tuple[np.uint64, float]:
     """The knot of a face's table below a depth, and the way from there to the next."""
     position = math.sqrt(depth) * KNOTS_PER_ROOT_METRE
     knot = min(int(position), KNOTS - 2)
-    return knot, position - knot
+    return np.uint64(knot), position - knot
 
 
 @lean_kernel
-def linearise_faces(mesh: Mesh, water: Water, coefficient: float) -> None:
-    """The flow through each face at the present levels, and how it changes with them."""
-    pools = water.pools
-    for number in water.live_flows[: water.counts[0].flows]:
-        if number >= len(mesh.faces):
-            continue
-        face, flow = mesh.faces[number], water.flows[number]
-        a, b = pools[np.uint64(face.a)], pools[np.uint64(face.b)]
-        forward = a.level >= b.level
-        high, low = max(a.level, b.level), min(a.level, b.level)
-        head = high - face.sill
-        if head <= 0.0 or (a.volume if forward else b.volume) <= 0.0:
-            flow.flow = flow.slope_a = flow.slope_b = 0.0
-            continue
-        fall = high - max(low, face.sill)
-        # The secant, not the tangent: the tangent of a square root swings two levels past each other for ever.
-        if face.length > 0.0:
-            secant = weir_flow(high, high - max(fall, _STILL), face.sill, face.length, coefficient) / max(fall, _STILL)
-            discharge = secant * fall
-            upstream = secant + 0.5 * discharge / head
-        else:
-            depth = head - min((face.middle if forward else 1.0 - face.middle) * fall, head / 3.0)
-            knot, part = table_position(depth)
-            below, above = mesh.tables[number, knot, CONVEYANCE], mesh.tables[number, knot + 1, CONVEYANCE]
-            secant = (below + part * (above - below)) / math.sqrt(max(fall, _STILL))
-            discharge = secant * fall
-            upstream = secant + discharge / depth
-        downstream = secant if low >= face.sill else discharge / (high - low)
-        flow.flow = discharge if forward else -discharge
-        flow.slope_a, flow.slope_b = (upstream, downstream) if forward else (downstream, upstream)
-
-
-@lean_kernel
-def try_step(mesh: Mesh, water: Water, seconds: float) -> float:
+def try_step(mesh: Mesh, water: Water, seconds: float, coefficient: float) -> float:
     """Fills in what passes, and the next volumes and levels. Returns the largest change of a cell's mean depth."""
-    pools, flows, counts = water.pools, water.flows, water.counts[0]
+    pools, flows, counts, rises = water.pools, water.flows, water.counts[0], water.rises
     cells = water.cells[: counts.cells]
-    _assemble(mesh, water, seconds)
-    solve(mesh.pattern, cells, water.diagonal, water.slots, water.rises)
-    for cell in cells:
-        pools[cell].next_volume, pools[cell].throughput = pools[cell].volume, 0.0
+    _add_flows(mesh, water, coefficient)
+    _add_storage(mesh, water, seconds)
+    solve(mesh.pattern, cells, water.diagonal, water.slots, rises)
     for number in water.moving[: counts.moving]:
         flow = flows[number]
-        passed = flow.flow - flow.slope_b * water.rises[np.uint64(flow.b)]
+        a, b = np.uint64(flow.a), np.uint64(flow.b)
+        passed = flow.flow - flow.slope_b * rises[b]
         if flow.a >= 0:
-            passed += flow.slope_a * water.rises[np.uint64(flow.a)]
+            passed += flow.slope_a * rises[a]
+            pools[a].next_volume -= passed * seconds
+            pools[a].throughput += abs(passed)
         flow.passed = passed
-        _move(pools, flow.a, flow.b, passed * seconds)
+        pools[b].next_volume += passed * seconds
+        pools[b].throughput += abs(passed)
     _take_no_more_than_there_is(water, seconds)
     change = 0.0
     for cell in cells:
@@ -164,27 +137,43 @@ def try_step(mesh: Mesh, water: Water, seconds: float) -> float:
 
 
 @lean_kernel
-def _move(pools: np.ndarray, a: int, b: int, volume: float) -> None:
-    pools[np.uint64(b)].next_volume += volume
-    if a >= 0:
-        pools[np.uint64(a)].next_volume -= volume
-
-
-@lean_kernel
-def _assemble(mesh: Mesh, water: Water, seconds: float) -> None:
-    pools, counts, diagonal, rises = water.pools, water.counts[0], water.diagonal, water.rises
+def _add_flows(mesh: Mesh, water: Water, coefficient: float) -> None:
+    """Linearises each face's flow at the present levels, and enters all flows in the matrix."""
+    pools, counts, diagonal, rises, slots = water.pools, water.counts[0], water.diagonal, water.rises, water.slots
     for cell in water.cells[: counts.cells]:
-        diagonal[cell] = rises[cell] = 0.0
-        pools[cell].ceiling = -np.inf
-    counts.moving = 0
+        pool = pools[cell]
+        diagonal[cell] = rises[cell] = pool.throughput = 0.0
+        pool.ceiling, pool.next_volume = -np.inf, pool.volume
+    moving, faces = np.uint64(0), np.uint64(len(mesh.faces))
     for number in water.live_flows[: counts.flows]:
         flow = water.flows[number]
-        flow.passed = 0.0
-        if (flow.flow == 0.0 and flow.slope_b == 0.0) or flow.a == flow.b:
-            continue
-        water.moving[counts.moving] = number
-        counts.moving += 1
         a, b = np.uint64(flow.a), np.uint64(flow.b)
+        if number < faces:
+            face, forward = mesh.faces[number], pools[a].level >= pools[b].level
+            high, low = max(pools[a].level, pools[b].level), min(pools[a].level, pools[b].level)
+            head, fall = high - face.sill, high - max(low, face.sill)
+            if head <= _STILL:
+                continue
+            # The secant, not the tangent: the tangent of a square root swings two levels past each other for ever.
+            if face.length > 0.0:
+                drop = max(fall, _STILL)
+                secant = weir_flow(high, high - drop, face.sill, face.length, coefficient) / drop
+                growth = 0.5 / head
+            else:
+                depth = head - min((face.middle if forward else 1.0 - face.middle) * fall, head * (1.0 / 3.0))
+                knot, part = table_position(depth)
+                below, above = mesh.tables[number, knot, CONVEYANCE], mesh.tables[number, knot + _NEXT, CONVEYANCE]
+                secant = (below + part * (above - below)) / math.sqrt(max(fall, _STILL))
+                growth = _GROWTH_WITH_DEPTH / depth
+            discharge = secant * fall
+            upstream = secant + growth * discharge
+            downstream = secant if low >= face.sill else discharge / (high - low)
+            flow.flow = discharge if forward else -discharge
+            flow.slope_a, flow.slope_b = upstream if forward else downstream, downstream if forward else upstream
+        elif (flow.flow == 0.0 and flow.slope_b == 0.0) or flow.a == flow.b:
+            continue
+        water.moving[moving] = number
+        moving += _NEXT
         rises[b] += flow.flow
         diagonal[b] += flow.slope_b
         if flow.a < 0:
@@ -192,26 +181,27 @@ def _assemble(mesh: Mesh, water: Water, seconds: float) -> None:
             continue
         rises[a] -= flow.flow
         diagonal[a] += flow.slope_a
-        pools[a].ceiling, pools[b].ceiling = (
-            max(pools[a].ceiling, pools[b].level),
-            max(pools[b].ceiling, pools[a].level),
-        )
-        water.slots[np.uint64(flow.slot), LOWER if a < b else UPPER] -= flow.slope_a
-        water.slots[np.uint64(flow.slot), UPPER if a < b else LOWER] -= flow.slope_b
-    for cell in water.cells[: counts.cells]:
-        pool, this = pools[cell], mesh.cells[cell]
-        pool.segment = seek(mesh.storage, Y, this.first, this.last, pool.segment, pool.volume)
-        area = mesh.storage[pool.segment, SLOPE]
-        if pool.segment < this.last and rises[cell] * seconds > 0.02 * area and pool.ceiling > pool.level + 0.02:
+        pools[a].ceiling = max(pools[a].ceiling, pools[b].level)
+        pools[b].ceiling = max(pools[b].ceiling, pools[a].level)
+        slots[np.uint64(flow.slot), np.uint64(LOWER if a < b else UPPER)] -= flow.slope_a
+        slots[np.uint64(flow.slot), np.uint64(UPPER if a < b else LOWER)] -= flow.slope_b
+    counts.moving = moving
+
+
+@lean_kernel
+def _add_storage(mesh: Mesh, water: Water, seconds: float) -> None:
+    storage = mesh.storage
+    for cell in water.cells[: water.counts[0].cells]:
+        pool, this, gain = water.pools[cell], mesh.cells[cell], water.rises[cell] * seconds
+        pool.segment = seek(storage, Y, this.first, this.last, pool.segment, pool.volume)
+        area = storage[np.uint64(pool.segment), SLOPE]
+        if area < 0.8 * this.area and gain > 0.02 * area and pool.ceiling > pool.level + 0.02:
             # A filling cell widens on its way up, so its present area would hold the front back.
-            filled_to = pool.volume + rises[cell] * seconds
-            level = inverse_on(
-                mesh.storage, seek(mesh.storage, Y, this.first, this.last, pool.segment, filled_to), filled_to
-            )
-            level = min(level, pool.ceiling)
-            volume = value_on(mesh.storage, seek(mesh.storage, X, this.first, this.last, pool.segment, level), level)
-            area = max(area, (volume - pool.volume) / (level - pool.level))
-        diagonal[cell] += area / seconds
+            segment = seek(storage, Y, this.first, this.last, pool.segment, pool.volume + gain)
+            level = min(inverse_on(storage, segment, pool.volume + gain), pool.ceiling)
+            volume = value_on(storage, seek(storage, X, this.first, this.last, segment, level), level)
+            area = max(area, (volume - pool.volume) / max(level - pool.level, _STILL))
+        water.diagonal[cell] += area / seconds
 
 
 @lean_kernel
@@ -234,7 +224,9 @@ def _take_no_more_than_there_is(water: Water, seconds: float) -> None:
                 if cutting:
                     cut = flow.passed * min(-pools[giver].net / pools[giver].outflow, 1.0)
                     flow.passed -= cut
-                    _move(pools, flow.a, flow.b, -cut * seconds)
+                    pools[flow.b].next_volume -= cut * seconds
+                    if flow.a >= 0:
+                        pools[flow.a].next_volume += cut * seconds
                 else:
                     pools[giver].outflow += abs(flow.passed) * seconds
 
@@ -247,27 +239,24 @@ def keep_step(mesh: Mesh, water: Water, time: float, hours: float, seconds: floa
         pools[cell].record = pools[cell].next_volume > pools[cell].largest
     for number in water.moving[: counts.moving]:
         flow = water.flows[number]
-        volume, b = flow.passed * seconds, pools[np.uint64(flow.b)]
+        volume = flow.passed * seconds
         flow.volume += volume
-        b.throughput += abs(flow.passed)
-        if volume > 0.0 and b.record:
-            flow.fed_b += volume
+        flow.fed_b += max(volume, 0.0) * pools[np.uint64(flow.b)].record
         if flow.a >= 0:
-            a = pools[np.uint64(flow.a)]
-            a.throughput += abs(flow.passed)
-            if volume < 0.0 and a.record:
-                flow.fed_a -= volume
+            flow.fed_a += max(-volume, 0.0) * pools[np.uint64(flow.a)].record
+    is_spreading = False
     for cell in water.cells[: counts.cells]:
         pool, this = pools[cell], mesh.cells[cell]
         if pool.record:
             _note_rise(pool, this.ground, time, hours)
             pool.highest, pool.largest = pool.next_level, pool.next_volume
+            is_spreading |= not pool.reached
         pool.volume, pool.level = pool.next_volume, pool.next_level
         if pool.volume > 10 * WET_DEPTH * this.area:
             pool.velocity = max(pool.velocity, 0.5 * pool.throughput * math.sqrt(this.area) / pool.volume)
     # Enlisting shifts the list of cells, so this loop may meet a cell twice, but it skips none.
     place = 0
-    while place < counts.cells:
+    while is_spreading and place < counts.cells:
         pool, this = pools[water.cells[place]], mesh.cells[water.cells[place]]
         place += 1
         if pool.record and not pool.reached:
@@ -282,7 +271,7 @@ def _note_rise(pool: np.void, ground: float, time: float, hours: float) -> None:
     """The mean rate of rise over the first 1.5 m above the cell's typical ground."""
     before, after = pool["level"] - ground, pool["next_level"] - ground
     highest = pool["highest"] - ground
-    if after <= WET_DEPTH or highest >= RISE_DEPTH:
+    if after <= max(WET_DEPTH, before) or highest >= RISE_DEPTH:
         return
     if highest <= WET_DEPTH:
         pool["rise_start"] = time - hours * after / (after - min(before, 0.0))

@@ -27,7 +27,7 @@ def slope_surface(
         if face.length > 0.0 or not is_open[number] or volumes[other] <= 0.0 or head <= 0.0:
             continue
         rise = max(levels[other], face.sill) - max(levels[cell], face.sill)
-        gradual = mesh.tables[number, table_position(head - min(0.5 * abs(rise), head / 3.0))[0] + 1, GRADUAL]
+        gradual = mesh.tables[number, np.int64(table_position(head - min(0.5 * abs(rise), head / 3.0))[0]) + 1, GRADUAL]
         dx, dy = mesh.cells[other].x - this.x, mesh.cells[other].y - this.y
         weight, rise = gradual / max(dx * dx + dy * dy, 1.0), rise * gradual
         xx, xy, yy = xx + weight * dx * dx, xy + weight * dx * dy, yy + weight * dy * dy

@@ -19,7 +19,7 @@ _SURVIVAL = special.ndtr(-np.r_[-np.inf, _LOWEST + _WIDTH * np.arange(1, _BINS),
 _MASS = -np.diff(_SURVIVAL)
 
 # The shares of the events: as in nature; where the system fails; where each part fails; along the whole tail.
-NATURAL, _SYSTEM, _PARTS, _TAIL = 0.08, 0.56, 0.24, 0.12
+_NATURAL, _SYSTEM, _PARTS, _TAIL = 0.24, 0.48, 0.19, 0.09
 _NEGLIGIBLE = 1e-18
 # A smaller shift of a strength gains too little to pay for a component of its own.
 _WORTH_A_SHIFT = 1.3
@@ -68,7 +68,7 @@ def natural(dimension: int) -> Proposal:
 def aimed_at(targets: list[Target], watched: list[tuple[float, ...]], rarest: float) -> Proposal:
     """A proposal for these ways of failing, and for loads along `watched` up to the probability `rarest`."""
     targets = [target for target in targets if target.chance @ _MASS > _NEGLIGIBLE]
-    parts: dict[tuple[tuple[float, ...], str | None, float], np.ndarray] = {(watched[0], None, 0.0): NATURAL * _MASS}
+    parts: dict[tuple[tuple[float, ...], str | None, float], np.ndarray] = {(watched[0], None, 0.0): _NATURAL * _MASS}
     aimed: dict[tuple[tuple[float, ...], str | None, float], np.ndarray] = {}
 
     def add(share: float, shape: np.ndarray, along: tuple[float, ...], name: str | None, shift: float) -> None:

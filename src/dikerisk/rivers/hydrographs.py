@@ -80,6 +80,19 @@ def longest_step(loads: tuple[Load, ...]) -> float:
     return float(min(steps, default=math.inf))
 
 
+def calm_after(loads: tuple[Load, ...], network: Network) -> float:
+    """The time from which every wave is well past its peak, everywhere."""
+    if _tides(loads):
+        return math.inf
+    # The row after the last high one, or never if a wave ends high.
+    ends = [
+        np.r_[wave.times, np.inf][np.flatnonzero(wave.factors > 0.8)[-1] + 1] + load.lag + 3 * load.lag_sd
+        for load in loads
+        for wave in load.waves
+    ]
+    return float(max(ends, default=math.inf)) + spread_of(network)
+
+
 def _tides(loads: tuple[Load, ...]) -> list[float]:
     return [load.tide_period for load in loads if load.tide_amplitude > 0]
 

@@ -21,8 +21,9 @@ def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, fra
     """`workers` is there to match the raster solver: one flood on cells takes one core."""
     engine, defences = model.simulator.engine, model.simulator.defences
     assert isinstance(engine, DynamicEngine)
+    calm = np.inf if plan.sources else engine.polder.calm_after
     polder, mesh, parcels = (
-        engine.polder._replace(longest_step=float(plan.longest_step)),
+        engine.polder._replace(longest_step=float(plan.longest_step), calm_after=calm),
         engine.mesh,
         model.cells.parcels,
     )
@@ -60,11 +61,12 @@ def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, fra
     is_wet = depth_max > WET_DEPTH
     arrival, duration = np.full(len(cell_of), np.nan), np.zeros(len(cell_of))
     # A parcel is wet while its cell stands within the parcel's greatest depth of the cell's highest level.
+    thresholds = np.maximum(pools["highest"][cell_of] - depth_max + WET_DEPTH, mesh.cells["bottom"][cell_of] + 1e-6)
     _time_wet(
         np.array(times),
         np.array(levels).T.copy(),
         cell_of,
-        pools["highest"][cell_of] - depth_max + WET_DEPTH,
+        thresholds,
         arrival,
         duration,
     )

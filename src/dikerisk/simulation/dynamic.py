@@ -19,18 +19,24 @@ from dikerisk.simulation.links import Defences
 SOURCE = record(numbers="value rate", flags="holds_level")
 PACE = record(numbers="hours")
 
-# The change of a cell's mean depth, in metres, that a step aims at.
-_CHANGE = 0.3
 SHORTEST_SHARE = 1 / 128
-_AFTER_BREACH_SHARE = 1 / 16
+_AFTER_BREACH_SHARE = 1 / 6
+_CALM_FACTOR = 2.5
+# The change of a cell's mean depth, in metres, that a step aims at.
+_CHANGE = 0.35
 
 
 class Polder(NamedTuple):
-    """The land as the engine sees it. `is_open` tells for each face whether water may cross it at all."""
+    """The land as the engine sees it. `is_open` tells for each face whether water may cross it at all.
+
+    Steps last at most `longest_step` hours, and somewhat more from the time `calm_after`.
+    """
 
     mesh: Mesh
     is_open: np.ndarray
+    entrances: np.ndarray
     longest_step: float
+    calm_after: float
 
 
 class Flooding(NamedTuple):
@@ -44,7 +50,7 @@ class Flooding(NamedTuple):
 
 def blank_flooding(defences: Defences, polder: Polder, ports: np.ndarray, sources: np.ndarray) -> Flooding:
     """Room for one event at a time. `ports` has a flow for each link, and then one for each of `sources`."""
-    event = exchange.blank_event(defences, polder.longest_step * SHORTEST_SHARE)
+    event = exchange.blank_event(defences, polder.longest_step * SHORTEST_SHARE)._replace(entrances=polder.entrances)
     return Flooding(event, spreading.dry_water(polder.mesh, ports), sources, np.zeros(1, PACE))
 
 
@@ -65,15 +71,23 @@ def advance(defences: Defences, polder: Polder, state: Flooding, until: float) -
     mesh, event, water, pace = polder.mesh, state.event, state.water, state.pace[0]
     now, shortest = event.rivers.clock[0].time, polder.longest_step * SHORTEST_SHARE
     ports = water.flows[len(mesh.faces) :]
-    spreading.linearise_faces(mesh, water, defences.rules.coefficient)
     hours = min(pace.hours, min(until, exchange.next_forced(event)) - now)
     while True:
         exchange.propose_flows(defences, event, ports, hours)
+        # Most failures come from the river, and can be found without the cost of a step on the land.
+        for passage in event.passages:
+            passage.next_land = passage.land
+        exchange.settle_flows(defences, event, ports, hours)
+        part = exchange.part_before_failure(defences, event, hours)
+        if part < 1.0 and hours > shortest:
+            hours = max(hours * min(part, 0.95), shortest)
+            continue
         _propose_sources(mesh, state, ports[len(defences.links) :], hours)
         for number, port in enumerate(ports):
+            port.passed = 0.0
             if port.flow != 0.0 and not port.live:
                 spreading.enlist(water, len(mesh.faces) + number)
-        change = spreading.try_step(mesh, water, hours * SECONDS_PER_HOUR)
+        change = spreading.try_step(mesh, water, hours * SECONDS_PER_HOUR, defences.rules.coefficient)
         if change > 2.0 * _CHANGE and hours > shortest:
             hours = pace.hours = max(hours * 0.9 * _CHANGE / change, shortest)
             continue
@@ -92,7 +106,10 @@ def advance(defences: Defences, polder: Polder, state: Flooding, until: float) -
 
     spreading.keep_step(mesh, water, now + hours, hours, hours * SECONDS_PER_HOUR, polder.is_open)
     fitting = hours * _CHANGE / change if change > 0.0 else np.inf
-    pace.hours = min(max(min(1.5 * pace.hours, fitting), shortest), polder.longest_step)
+    pace.hours = min(
+        max(min(1.5 * pace.hours, fitting), shortest),
+        polder.longest_step * (_CALM_FACTOR if now > polder.calm_after else 1.0),
+    )
     if exchange.finish_step(defences, event, ports, hours):
         pace.hours = min(pace.hours, polder.longest_step * _AFTER_BREACH_SHARE)
     return event.rivers.clock[0].time

@@ -17,6 +17,9 @@ from dikerisk.compiled import lean_kernel
 from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.dikes.breach import INSTANT, grown_width, growth_clock
 from dikerisk.dikes.erosion import erosion_rate
+from dikerisk.inundation.entrances import NO_RESISTANCE
+from dikerisk.inundation.faces import KNOTS
+from dikerisk.inundation.spreading import table_position
 from dikerisk.inundation.weir import DROWNING_RATIO, weir_flow
 from dikerisk.rivers import routing
 from dikerisk.rivers.hydrographs import fill_hydrographs
@@ -31,19 +34,24 @@ _SAME_TIME = 1e-9
 
 
 class Event(NamedTuple):
-    """One event's state. `wear` is the hours above its level, or the erosion, of each mode."""
+    """One event's state. `wear` is the hours above its level, or the erosion, of each mode.
+
+    `entrances` has, for each link, the conveyance from the gap to where the land's level is taken.
+    """
 
     rivers: Rivers
     passages: np.ndarray
     strengths: np.ndarray
     erosion: np.ndarray
     wear: np.ndarray
+    entrances: np.ndarray
 
 
 def blank_event(defences: Defences, shortest_step: float) -> Event:
     modes = len(defences.modes)
     rivers = routing.still_rivers(defences.network, defences.waves, shortest_step)
-    return Event(rivers, np.zeros(len(defences.links), PASSAGE), np.zeros(modes), np.zeros((modes, 3)), np.zeros(modes))
+    passages, entrances = np.zeros(len(defences.links), PASSAGE), np.full((len(defences.links), KNOTS), NO_RESISTANCE)
+    return Event(rivers, passages, np.zeros(modes), np.zeros((modes, 3)), np.zeros(modes), entrances)
 
 
 @lean_kernel
@@ -57,7 +65,7 @@ def load_event(defences: Defences, event: Event, draws: Draws, row: int) -> floa
         passage = event.passages[number]
         passage.is_open, passage.is_spent, passage.was_used = link.length > 0.0, False, False
         passage.width = passage.next_width = link.length
-        passage.volume = passage.largest = 0.0
+        passage.volume = passage.largest = passage.mound = passage.rise_rate = 0.0
         passage.opened, passage.forced = np.nan, np.inf
         passage.land = passage.next_land = link.ground
         passage.far = passage.next_far = link.far_ground
@@ -112,14 +120,18 @@ def next_forced(event: Event) -> float:
 
 @lean_kernel
 def propose_flows(defences: Defences, event: Event, ports: np.ndarray, hours: float) -> None:
-    """The flow into the land at each link if the land stayed at its level, with the river solved along with it."""
+    """Linearises the flow into the land at each link, with the river solved along with it.
+
+    Each port's `passed` is left at the flow that is expected.
+    """
     now, rules = event.rivers.clock[0].time, defences.rules
     for number, link in enumerate(defences.links):
         passage, port = event.passages[number], ports[number]
-        port.flow = port.slope_a = port.slope_b = port.passed = 0.0
+        port.flow = port.slope_a = port.slope_b = port.passed = passage.next_mound = 0.0
+        passage.foreseen = passage.rise_rate * hours if link.node >= 0 else 0.0
         if not passage.is_open or link.length > 0.0:
             continue
-        head = abs(max(passage.far, link.sill) - max(passage.land, link.sill))
+        head = abs(max(passage.far, link.sill) - max(passage.land + passage.mound, link.sill))
         if passage.land > passage.far and (passage.land <= link.ground or not defences.interactions.returns):
             head = head if link.node < 0 and passage.land > link.ground else 0.0
         clock = growth_clock(rules, now + hours - passage.opened)
@@ -132,6 +144,9 @@ def propose_flows(defences: Defences, event: Event, ports: np.ndarray, hours: fl
             passage.was_used |= port.flow != 0.0
     routing.look_ahead(defences.network, defences.waves, event.rivers, hours)
     _pass_down(defences, event, ports, hours, True)
+    for number, passage in enumerate(event.passages):
+        ports[number].passed = ports[number].flow
+        ports[number].flow += ports[number].slope_b * passage.foreseen
 
 
 @lean_kernel
@@ -177,29 +192,43 @@ def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int
     if not is_inward and (land <= link.ground or not defences.interactions.returns):
         return
     sill = link.sill if is_inward else max(link.sill, link.ground)
-    flow = weir_flow(level, land, sill, width, coefficient)
-    if flow == 0.0:
+    # Solving at the level that the land is heading for keeps a polder from lagging behind a rising river.
+    gap = 0.9 * (max(level, sill) - land)
+    passage.foreseen = min(max(passage.foreseen, min(gap, 0.0)), max(gap, 0.0))
+    land += passage.foreseen
+    most = weir_flow(level, land, sill, width, coefficient)
+    if most == 0.0:
         return
     passage.was_used = True
-    if not is_sea:
-        # Regula falsi with the Illinois rule, between no flow and the flow without drawdown.
-        near, near_excess, flow = 0.0, flow, min(flow, arriving)
-        excess = weir_flow(
-            level_of(defences.network, rivers, link.node, arriving - flow), land, sill, width, coefficient
-        )
-        excess -= flow
-        for _ in range(60):
-            if excess * near_excess >= 0.0 or min(abs(excess), abs(flow - near)) < 1e-4 * abs(flow):
-                break
-            guess = flow - excess * (flow - near) / (excess - near_excess)
-            drawn = level_of(defences.network, rivers, link.node, arriving - guess)
-            new_excess = weir_flow(drawn, land, sill, width, coefficient) - guess
-            near, near_excess = (flow, excess) if new_excess * excess < 0.0 else (near, near_excess / 2.0)
-            flow, excess = guess, new_excess
-    port.flow = flow
+    # The unknown is the root of the fall between the gap and the land, in which the flow is nearly linear.
+    # It is found by regula falsi with the Illinois rule, between no flow and the flow without any drawdown.
+    near, near_excess, flow = 0.0, most, most
+    root = math.copysign(
+        min(math.sqrt(abs(level - land)), abs(most) / _entrance(event, number, land - link.ground)), most
+    )
+    excess = guess = 0.0
+    for attempt in range(60):
+        guess = root if attempt == 0 else root - excess * (root - near) / (excess - near_excess)
+        at_gap = land + guess * abs(guess)
+        flow = guess * _entrance(event, number, max(at_gap, land) - guess * guess / 3.0 - link.ground)
+        drawn = level if is_sea else level_of(defences.network, rivers, link.node, max(arriving - flow, 0.0))
+        new_excess = min(weir_flow(drawn, at_gap, sill, width, coefficient), np.inf if is_sea else arriving) - flow
+        if attempt > 0:
+            near, near_excess = (root, excess) if new_excess * excess < 0.0 else (near, near_excess / 2.0)
+        root, excess = guess, new_excess
+        if excess * near_excess >= 0.0 or abs(excess) < 1e-4 * abs(flow) or abs(root - near) < 1e-4 * abs(root):
+            break
+    port.flow, passage.next_mound = flow, root * abs(root)
     # The secant to the level at which the flow stops, so that the land cannot overshoot the river.
-    if not is_inward or land + _FREEBOARD > sill + DROWNING_RATIO * (level - sill):
+    if not is_inward or land + passage.next_mound + _FREEBOARD > sill + DROWNING_RATIO * (level - sill):
         port.slope_b = abs(flow) / max(abs(max(level, sill) - land), 1e-6)
+
+
+@lean_kernel
+def _entrance(event: Event, number: int, depth: float) -> float:
+    knot, part = table_position(max(depth, 0.0))
+    below, above = event.entrances[number, knot], event.entrances[number, np.int64(knot) + 1]
+    return below + part * (above - below)
 
 
 @lean_kernel
@@ -282,7 +311,8 @@ def finish_step(defences: Defences, event: Event, ports: np.ndarray, hours: floa
             _open(defences, event, mode.link, number, mode.from_land)
             failed = True
     for passage in event.passages:
-        passage.far, passage.land = passage.next_far, passage.next_land
+        passage.rise_rate = (passage.next_land - passage.land) / hours
+        passage.far, passage.land, passage.mound = passage.next_far, passage.next_land, passage.next_mound
     return _open_forced(defences, event) or failed
 
 

@@ -1,5 +1,6 @@
 """One flood in full detail: what to simulate, what comes of it, and how the storage cells do it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -71,7 +72,7 @@ class Flood:
     volume: float
     balance_error: float
     series: pd.DataFrame
-    frames: list[np.ndarray]
+    frames: Sequence[np.ndarray]
     frame_times: list[float]
 
 
@@ -98,7 +99,7 @@ class Recorder:
         count = len(self.model.system.locations)
         passages, gauges = event.passages[:count], event.rivers.nodes[self.model.system.gauges["node"].to_numpy(int)]
         widths = np.where(passages["is_open"], passages["width"], 0.0)
-        at_breaches = np.array([flows[:count], passages["far"], passages["land"], widths])
+        at_breaches = np.array([flows[:count], passages["far"], passages["land"] + passages["mound"], widths])
         self._steps.append((time, at_breaches, np.array([gauges["passing"], gauges["level"]]), np.array([depths])))
 
     def series(self, event: Event) -> pd.DataFrame:

@@ -8,13 +8,15 @@ import pandas as pd
 from dikerisk import progress
 from dikerisk.dikes.breach import growth_clock
 from dikerisk.inundation.cells import Cells, storage_cells, zone_pools
+from dikerisk.inundation.entrances import NO_RESISTANCE, entrance_table
+from dikerisk.inundation.faces import KNOTS
 from dikerisk.inundation.land import Land
 from dikerisk.inundation.partition import default_cell_size
 from dikerisk.inundation.spreading import FLOW
 from dikerisk.probability.proposal import Proposal, natural
 from dikerisk.problems import Problem, Problems
 from dikerisk.records import filled
-from dikerisk.rivers.hydrographs import longest_step, span_of, spread_of
+from dikerisk.rivers.hydrographs import calm_after, longest_step, span_of, spread_of
 from dikerisk.simulation import soundness
 from dikerisk.simulation.assets import Stakes, stakes_of
 from dikerisk.simulation.defences import Openings, defences_of, openings_of
@@ -102,9 +104,10 @@ def _cells_of(system: System, land: Land, openings: Openings) -> Cells:
     ]
     foci = np.concatenate([none, *(inlet.pixels[:1] for inlet in inlets)])
     # Finer cells pay off around a few breaches. With many, they would only make all cells smaller.
-    if len(foci) * 12 * size**2 > np.count_nonzero(land.terrain.zone_of >= 0) * land.terrain.grid.pixel_area:
+    if len(foci) * 8 * size**2 > np.count_nonzero(land.terrain.zone_of >= 0) * land.terrain.grid.pixel_area:
         foci = none
-    return storage_cells(land, size, foci, planned_cuts(system, land.terrain.grid), pairs)
+    cells = storage_cells(land, size, foci, planned_cuts(system, land.terrain.grid), pairs)
+    return replace(cells, entrances=tuple(entrance_table(land.terrain, cells, inlet) for inlet in openings.locations))
 
 
 def _simulator(
@@ -126,8 +129,15 @@ def _dynamic_engine(system: System, land: Land, openings: Openings, cells: Cells
         if far is not None:
             port["a"] = cells.at(far)
             port["slot"] = cells.slot(port["a"], port["b"])
+    entrances = np.full((len(ports), KNOTS), NO_RESISTANCE)
+    for link, table in enumerate(cells.entrances):
+        entrances[link] = table * cells.entrance_factors.get(link, 1.0)
     start, end = span_of(loads, deviations=3)
-    return DynamicEngine(Polder(mesh, is_open, longest_step(loads)), ports, (start, end + spread_of(system.network)))
+    return DynamicEngine(
+        Polder(mesh, is_open, entrances, longest_step(loads), calm_after(loads, system.network)),
+        ports,
+        (start, end + spread_of(system.network)),
+    )
 
 
 def _peak_engine(system: System, land: Land, openings: Openings, cells: Cells, defences: Defences) -> PeakEngine:

@@ -75,10 +75,11 @@ def simulate(simulator: Simulator, request: Request) -> Batch:
         ledger = ledger._replace(uses=np.tile(ledger.uses, 2), losses=np.tile(ledger.losses, 2))
     uses, losses = (getattr(ledger, name)[: ledger.filled[name][0]].copy() for name in ("uses", "losses"))
     is_sound = (ledger.balance <= BALANCE_TOLERANCE) & np.isfinite(ledger.categories).all(axis=1)
+    is_sound[losses["event"][~np.isfinite(losses["damage"] + losses["fatalities"])]] = False
     if not is_sound.all():
         row = np.argmin(is_sound)
         raise SimulationError(
-            f"event {events[row]} does not conserve its water (relative error {ledger.balance[row]:.1e}), "
+            f"event {events[row]} did not come out sound (relative error of its water balance {ledger.balance[row]:.1e}), "
             "so no result is given. Check the ratings and the storage for extreme values."
         )
     peaks = draws.forcing["peak"].copy()

@@ -47,6 +47,6 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _has_water(self) -> Self:
         loads = (self.return_period is not None) + (self.peak is not None)
-        if loads > 1 or (loads == 0 and (self.breaches or self.others_fail or not self.sources)):
-            raise ValueError("give one of `return_period` and `peak`; only a scenario of `sources` alone needs neither")
+        if loads > 1 or (loads == 0 and not self.sources):
+            raise ValueError("give one of `return_period` and `peak`; only a scenario with `sources` needs neither")
         return self
