@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from dikerisk import progress as bars
+from dikerisk.analysis.compare import compare_findings
 from dikerisk.analysis.priority.findings import check_amounts, priority_findings
 from dikerisk.api.arguments import StudyOrPath, as_study
 from dikerisk.api.results import Result
@@ -34,4 +35,21 @@ def prioritise(
     study = as_study(study, events=events, seed=seed, engine=engine, interaction=interaction)
     with bars.shown(progress), workers_for(workers, scheduler) as pool:
         findings = priority_findings(build_model(study), pool, raise_by=raise_by, budget=budget, objective=objective)
+    return Result(findings, study.files)
+
+
+def compare(
+    study: StudyOrPath,
+    *,
+    events: int | None = None,
+    seed: int | None = None,
+    engine: Engine | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """The same events under each interaction mode, and how far a dike-by-dike analysis is off."""
+    study = as_study(study, events=events, seed=seed, engine=engine, interaction="full")
+    with bars.shown(progress), workers_for(workers, scheduler) as pool:
+        findings = compare_findings(build_model(study), pool)
     return Result(findings, study.files)

@@ -9,7 +9,7 @@ from dikerisk.analysis.facts import facts_of, sampling_facts
 from dikerisk.analysis.findings import Findings
 from dikerisk.analysis.priority import plans, tables
 from dikerisk.analysis.priority.bundles import bundles_of
-from dikerisk.analysis.priority.measures import Catalogue, Option, beyond_the_engine
+from dikerisk.analysis.priority.measures import SECTION, Catalogue, Option, beyond_the_engine
 from dikerisk.analysis.priority.objective import objective_named
 from dikerisk.analysis.priority.plans import Point
 from dikerisk.analysis.priority.rankings import Appraisal, Appraiser
@@ -132,5 +132,9 @@ def _remark(trials: Trials, appraisals: Sequence[Appraisal], steps: Sequence[Ste
     elif idle := [one.option.name for one in appraisals if not len(one.reduction.events)]:
         text = "it changes the loss in none of the events. It may matter in rarer floods, or against other mechanisms."
         problems.notice(source, listing(idle), text)
+    raises = [one.option for one in appraisals if one.option.kind == SECTION]
+    if weakened := [one.name for one in raises if trials.variants.weakened(one.name, one.lifts.values())]:
+        text = "raising makes it weaker against some mechanism, such as sliding. A measure can treat that one too."
+        problems.notice(source, listing(weakened), text)
     if len(steps) == MOST_STEPS < len(trials.sections):
         problems.notice("", "", f"the sequence stops after {MOST_STEPS} steps.")

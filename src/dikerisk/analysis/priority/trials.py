@@ -98,7 +98,7 @@ class Trials:
         self.variants, self.objective, self.options, self.outcomes = variants, objective, options, outcomes
         self.workers, self.count, self.simulated = workers, min(count or len(outcomes), len(outcomes)), 0
         self.sections = pd.Index(variants.model.system.sections["id"])
-        self._pieces = _pieces_of(options, self.sections)
+        self._pieces = _pieces_of(options, variants)
         self._known: OrderedDict[tuple[frozenset[Piece], int], Known] = OrderedDict()
         self._room = memory
         known = self._digest(variants.model, outcomes)
@@ -168,16 +168,18 @@ class Trials:
         return Known(outcomes.events.astype(np.int32), terms, used)
 
 
-def _pieces_of(options: Sequence[Option], sections: pd.Index) -> dict[Option, frozenset[Piece]]:
-    bit = {name: 2 << number for number, name in enumerate(sections)}
+def _pieces_of(options: Sequence[Option], variants: Variants) -> dict[Option, frozenset[Piece]]:
+    bit = {name: 2 << number for number, name in enumerate(variants.model.system.sections["id"])}
     heights: dict[str, set[float]] = {}
     for option in options:
         for name, metres in option.lifts.items():
             heights.setdefault(name, set()).add(metres)
+    # Where raising can make a dike fail that held, no event can be passed over.
+    lift = {name: bit[name] | _EVERY_EVENT * variants.weakened(name, some) for name, some in heights.items()}
     found = {}
     for option in options:
         pieces: set[Piece] = {
-            (bit[name], lower) for name, metres in option.lifts.items() for lower in heights[name] if lower <= metres
+            (lift[name], lower) for name, metres in option.lifts.items() for lower in heights[name] if lower <= metres
         }
         if not pieces:
             names = option.strengthened

@@ -1,5 +1,6 @@
 """The model of a study in which a plan has been built. It sees the same events as the study itself."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import geopandas as gpd
@@ -16,6 +17,7 @@ from dikerisk.study.study import Study
 from dikerisk.study.ties import layer_of, zones_of
 
 _LANDS_KEPT = 4
+_PROBES = 64
 
 
 class Variants:
@@ -24,10 +26,13 @@ class Variants:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._lands: dict[Plan, Model] = {}
+        self._compartments = layer_of(model.study, "compartments")
 
     def of(self, plan: Plan) -> Model:
         model = self.land_for(plan)
-        system = model.system
+        # Making the empty layer of a study without compartments would take half the time of each variant.
+        study = model.study.replace(layers={"compartments": self._compartments} | model.study.layers)
+        system = replace(model.system, study=study)
         for option in in_order(plan):
             if option.shifts:
                 system = _shifted(system, option)
@@ -37,6 +42,17 @@ class Variants:
                 system = _lowered(system, option.measure)
         raised = {name: metres for option in plan for name, metres in option.lifts.items()}
         return model.varied(system.raised(raised) if raised else system)
+
+    def weakened(self, section: str, heights: Iterable[float]) -> bool:
+        """Whether a higher dike can be a weaker one here, as a taller slope is in sliding."""
+        system, steps = self.model.system, sorted({0.0, *heights})
+        for number in np.flatnonzero(system.locations["section"] == section):
+            for strength in system.strengths[number]:
+                normals = np.random.default_rng(0).normal(-0.5, 1.5, (_PROBES, strength.dimension))
+                levels = np.array([strength.raised(metres).levels(normals) for metres in steps])
+                if (levels[1:] < levels[:-1] - 1e-9).any():
+                    return True
+        return False
 
     def land_for(self, plan: Plan) -> Model:
         """The model with only the plan's compartment dikes and openings."""

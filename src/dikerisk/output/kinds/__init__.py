@@ -2,11 +2,23 @@
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output.content import Kind
-from dikerisk.output.kinds import calibration, check, flood, fragility, general, losses, priority, risk, standard
+from dikerisk.output.kinds import (
+    calibration,
+    check,
+    compare,
+    flood,
+    fragility,
+    general,
+    losses,
+    priority,
+    risk,
+    standard,
+)
 
 KINDS: dict[str, Kind] = {
     "calibration": calibration.KIND,
     "check": check.KIND,
+    "compare": compare.KIND,
     "flood": flood.KIND,
     "fragility": fragility.KIND,
     "losses": losses.KIND,
