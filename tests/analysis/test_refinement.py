@@ -81,13 +81,15 @@ def refined(study, count, threads=1):
 def test_refining_every_flood_gives_the_monte_carlo_run_on_the_raster_solver(tmp_path):
     model, outcomes, findings = refined(valley(tmp_path, simulation={"events": 16}, damage={"uncertainty": 2}), 99)
     plans = [event_plan(model, event) for event in range(16)]
-    damage = np.array([zone_figures(model, one, raster_flood(model, one, workers=1))["damage"] for one in plans])
-    assert 2 < np.count_nonzero(damage.sum(axis=1)) < 16
-    truth = expectation(outcomes.weights, np.column_stack([damage.sum(axis=1), damage]))
+    floods = [zone_figures(model, plan, raster_flood(model, plan, workers=1, frames=False)) for plan in plans]
     table = findings.tables["refinement"]
-    assert table["ead_refined"].to_numpy() == pytest.approx(truth.value)
-    assert table["ead_refined_se"].to_numpy() == pytest.approx(truth.error)
-    assert not table["ead_correction_se"].any()
+    for quantity, name in (("damage", "ead"), ("fatalities", "fatalities")):
+        losses = np.array([flood[quantity] for flood in floods])
+        assert 2 < np.count_nonzero(losses.sum(axis=1)) < 16
+        truth = expectation(outcomes.weights, np.column_stack([losses.sum(axis=1), losses]))
+        assert table[f"{name}_refined"].to_numpy() == pytest.approx(truth.value)
+        assert table[f"{name}_refined_se"].to_numpy() == pytest.approx(truth.error)
+        assert not table[f"{name}_correction_se"].any()
 
 
 def test_a_refined_run_adds_up_is_written_and_does_not_depend_on_workers(tmp_path):

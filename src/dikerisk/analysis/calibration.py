@@ -22,7 +22,8 @@ from dikerisk.study.settings.calibration import MOST_FLOODS
 
 HELD_OUT, TUNING = "held out", "tuning"
 MEASURES = ("depth_error", "depth_bias", "extent", "damage_error")
-# Tuning is kept if it takes this share off the misfit of the floods that were held out.
+# Tuning is kept if it takes this share off the misfit of the floods that were held out, or off a misfit of 1 if
+# theirs is less: a gain of under a millimetre is not worth a calibration.
 _LEAST_GAIN = 0.02
 
 
@@ -38,12 +39,11 @@ def calibration_findings(model: Model, workers: Workers, count: int | None = Non
         knobs = knobs_of(model, [cases[number] for number in used])
         factors = fitted_factors(model, [targets[number] for number in used], knobs, workers)
         after = list(workers.map(on_cells, tuned(model, factors), [case.plan for case in cases]))
-    misfits = [sum(targets[n].misfit(floods[n]) for n in np.flatnonzero(is_held_out)) for floods in (before, after)]
+    old, new = (np.mean([targets[n].misfit(some[n]) for n in np.flatnonzero(is_held_out)]) for some in (before, after))
     floods = _floods_table(model, cases, before, after, is_held_out)
     held = floods[is_held_out]
     is_kept = bool(
-        misfits[1] < (1 - _LEAST_GAIN) * misfits[0]
-        and held["depth_error_after"].mean() < held["depth_error_before"].mean()
+        old - new > _LEAST_GAIN * max(old, 1.0) and held["depth_error_after"].mean() < held["depth_error_before"].mean()
     )
     in_use = after if is_kept else before
     _notice_limits(model, factors if is_kept else {}, problems)
@@ -109,7 +109,8 @@ def agreement(reference: Footprint, flood: Footprint) -> dict[str, float]:
 
 def _hazards(reference: Footprint, flood: Footprint) -> dict[str, float]:
     """Velocity and rise rate count where both are flooded. A ratio is the cells' mean over the reference's."""
-    found, is_wet = {}, np.minimum(reference.depth, flood.depth) > COMPARED_DEPTH
+    found: dict[str, float] = {}
+    is_wet = np.minimum(reference.depth, flood.depth) > COMPARED_DEPTH
     for name in ("damage", "fatalities"):
         found |= {name: reference.total(name), f"{name}_cells": flood.total(name)}
     for name in ("velocity", "rise_rate"):

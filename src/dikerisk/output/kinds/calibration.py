@@ -132,8 +132,9 @@ def _factors(findings: Findings) -> Part | None:
 
 def _draw_curves(findings: Findings, zones: list[str]) -> "Figure":
     figure, axes = charts.panels(len(zones), height=2.7 if len(zones) == 1 else 1.9, legend_rows=1, titled=True)
+    tables = findings.tables["damage"], findings.tables["damage_points"]
     for one, zone in zip(axes, zones, strict=True):
-        curve, points = (findings.tables[name].query("zone == @zone") for name in ("damage", "damage_points"))
+        curve, points = (rows[rows["zone"] == zone] for rows in tables)
         handles = [
             *one.plot(points["level"], points["damage"], "o", color=palette.DISTINCT[0], markersize=4),
             *one.plot(points["level_cells"], points["damage"], "x", color=palette.DISTINCT[1], markersize=5),
