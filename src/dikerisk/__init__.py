@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from dikerisk.api.examples import example_path, init
     from dikerisk.api.results import Result, read_result
     from dikerisk.api.safety import fit_losses, standard
+    from dikerisk.dikes.limit_state import LimitState
+    from dikerisk.probability.reliability import reliability
     from dikerisk.problems import InputError, SimulationError
     from dikerisk.study.study import Study, read_study
 
 __all__ = [
     "InputError",
+    "LimitState",
     "Result",
     "SimulationError",
     "Study",
@@ -32,6 +35,7 @@ __all__ = [
     "prioritise",
     "read_result",
     "read_study",
+    "reliability",
     "run",
     "standard",
 ]
@@ -44,6 +48,8 @@ _HOMES = {
     "api.safety": ("fit_losses", "standard"),
     "api.examples": ("example_path", "init"),
     "api.results": ("Result", "read_result"),
+    "dikes.limit_state": ("LimitState",),
+    "probability.reliability": ("reliability",),
     "problems": ("InputError", "SimulationError"),
     "study.study": ("Study", "read_study"),
 }

@@ -39,6 +39,10 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="The most cores t
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The scheduler of a Dask cluster to run on.")]
 
 
+# What each example was made to show, beside its risk.
+_SHOWN_BY = {"bac-hung-hai": "prioritise", "tokachi": "fragility", "nam-dinh": "standard"}
+
+
 def _folder(study: Path, out: Path | None) -> Path:
     return out or (study if study.is_dir() else study.parent) / "results"
 
@@ -68,7 +72,12 @@ def demo(
 ) -> None:
     """Run a bundled example. It needs no files and no network."""
     options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
-    _analyse("run", dikerisk.example_path(name), out or Path("dikerisk-demo", name), **options)
+    study, folder = dikerisk.read_study(dikerisk.example_path(name)), out or Path("dikerisk-demo", name)
+    _deliver(dikerisk.run(study, progress=True, **options), folder)  # type: ignore[arg-type]
+    if (command := _SHOWN_BY.get(name)) is not None:
+        print()
+        options = {"seed": seed} if command == "fragility" else options
+        _deliver(getattr(dikerisk, command)(study, progress=True, **options), folder / command)
 
 
 @app.command()
@@ -114,13 +123,15 @@ def run(
     target_error: Annotated[
         float | None, typer.Option(metavar="SHARE", help="Go on until the expected damage has this relative error.")
     ] = None,
+    refine: Annotated[int | None, typer.Option(metavar="N", help="Correct the risk with N raster floods.")] = None,
+    calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="A calibration.gpkg to use.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """The Monte Carlo risk analysis."""
     options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
-    checkpoint = _folder(study, out) / "checkpoint"
-    _analyse("run", study, out, target_error=target_error, scheduler=scheduler, checkpoint=checkpoint, **options)
+    further = {"target_error": target_error, "refine": refine, "calibration": calibration, "scheduler": scheduler}
+    _analyse("run", study, out, checkpoint=_folder(study, out) / "checkpoint", **options, **further)
 
 
 @app.command()

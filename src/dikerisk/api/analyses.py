@@ -5,19 +5,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from dikerisk import progress as bars
+from dikerisk.analysis import refinement
 from dikerisk.analysis.check import check_findings, refusal_findings
 from dikerisk.analysis.checkpoints import Checkpoint
 from dikerisk.analysis.flood import flood_findings
+from dikerisk.analysis.outlook import add_outlook
 from dikerisk.analysis.risk import risk_findings
 from dikerisk.analysis.sample import draw_sample
-from dikerisk.api.arguments import StudyOrPath, as_study
+from dikerisk.api.arguments import StudyOrPath, as_model, as_study
 from dikerisk.api.results import Result
 from dikerisk.api.resumable import ResumableResult
 from dikerisk.output.checkpoint_files import CheckpointFiles
 from dikerisk.problems import InputError, suggestion
 from dikerisk.simulation.cell_flood import cell_flood
 from dikerisk.simulation.flood import event_plan, scenario_named, scenario_plan
-from dikerisk.simulation.model import build_model
 from dikerisk.simulation.workers import local_workers, workers_for
 from dikerisk.study.settings.simulation import Engine, Interaction
 
@@ -48,6 +49,8 @@ def run(
     engine: Engine | None = None,
     interaction: Interaction | None = None,
     target_error: float | None = None,
+    refine: int | None = None,
+    calibration: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -56,13 +59,20 @@ def run(
     """The Monte Carlo risk analysis.
 
     With `target_error` it goes on until the expected damage has that relative standard error. A long run saves
-    its events in the folder `checkpoint`, and the same call goes on from there after a stop.
+    its events in the folder `checkpoint`, and the same call goes on from there after a stop. `refine` corrects the
+    risk with so many floods of the raster solver. `calibration` is the GeoPackage that `calibrate` wrote.
     """
     study = as_study(study, events=events, seed=seed, engine=engine, interaction=interaction, target_error=target_error)
     with bars.shown(progress), workers_for(workers, scheduler) as pool:
-        model = build_model(study)
+        model = as_model(study, calibration)
+        if refine is not None:
+            refinement.check_refinable(model, refine)
         saves = None if checkpoint is None else Checkpoint(CheckpointFiles(Path(checkpoint).absolute()), model)
-        findings = risk_findings(model, draw_sample(model, pool, checkpoint=saves))
+        sample = draw_sample(model, pool, checkpoint=saves)
+        findings = risk_findings(model, sample)
+        add_outlook(findings, model, sample, pool)
+        if refine is not None:
+            refinement.refine(findings, model, sample, refine, pool)
     return Result(findings, study.files) if saves is None else ResumableResult(findings, study.files, saves)
 
 
@@ -84,7 +94,7 @@ def flood(
         raise InputError("give either a scenario, or the number of an event, from 0 up.")
     study = as_study(study, seed=seed, interaction=interaction, engine="dynamic")
     with bars.shown(progress):
-        cores, model = local_workers(workers).count, build_model(study)
+        cores, model = local_workers(workers).count, as_model(study)
         plan = scenario_plan(model, scenario_named(model, scenario)) if event is None else event_plan(model, event)
         if solver == "raster":
             from dikerisk.simulation.raster_flood import raster_flood

@@ -26,7 +26,7 @@ def init(
     """Starts a study in `folder`, and returns the path of its study.toml. Nothing is overwritten.
 
     It is a copy of an `example`, or a draft for your own `layers`: a folder or a GeoPackage. Without either, a
-    `folder` that is a GeoPackage or already holds files counts as the layers, and an empty one gets the default example.
+    `folder` that is a GeoPackage or holds files counts as the layers, and an empty one gets the default example.
     """
     target = Path(folder)
     if example is not None and layers is not None:

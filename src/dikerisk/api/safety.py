@@ -7,10 +7,9 @@ from typing import Any, Literal
 from dikerisk import progress as bars
 from dikerisk.analysis.standard import standard_findings
 from dikerisk.analysis.standard_record import record_findings, record_of
-from dikerisk.api.arguments import StudyOrPath, as_study
+from dikerisk.api.arguments import StudyOrPath, as_model, as_study
 from dikerisk.api.results import Result
 from dikerisk.problems import InputError, suggestion
-from dikerisk.simulation.model import build_model
 from dikerisk.simulation.workers import workers_for
 from dikerisk.study.settings.simulation import Engine, Interaction
 
@@ -29,7 +28,7 @@ def standard(
     """For each ring: the criteria for loss of life, the economically optimal raise, and which of them governs."""
     study = as_study(study, events=events, seed=seed, engine=engine, interaction=interaction)
     with bars.shown(progress), workers_for(workers, scheduler) as pool:
-        return Result(standard_findings(build_model(study), pool), study.files)
+        return Result(standard_findings(as_model(study), pool), study.files)
 
 
 def fit_losses(

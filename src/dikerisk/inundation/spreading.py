@@ -208,7 +208,7 @@ def _add_storage(mesh: Mesh, water: Water, seconds: float) -> None:
 def _take_no_more_than_there_is(water: Water, seconds: float) -> None:
     """Cuts the outflows of cells that would be overdrawn. That may overdraw the next cell, so it is repeated."""
     pools, counts = water.pools, water.counts[0]
-    for _ in range(20):
+    for _ in range(1000):
         overdrawn = False
         for cell in water.cells[: counts.cells]:
             pools[cell].outflow, pools[cell].net = 0.0, min(pools[cell].next_volume, 0.0)
@@ -252,8 +252,9 @@ def keep_step(mesh: Mesh, water: Water, time: float, hours: float, seconds: floa
             pool.highest, pool.largest = pool.next_level, pool.next_volume
             is_spreading |= not pool.reached
         pool.volume, pool.level = pool.next_volume, pool.next_level
-        if pool.volume > 10 * WET_DEPTH * this.area:
-            pool.velocity = max(pool.velocity, 0.5 * pool.throughput * math.sqrt(this.area) / pool.volume)
+        # Over at least a metre of depth: a thin front is fast, but is gone before the water is deep enough to matter.
+        velocity = 0.5 * pool.throughput * math.sqrt(this.area) / max(pool.volume, this.area)
+        pool.velocity = max(pool.velocity, velocity)
     # Enlisting shifts the list of cells, so this loop may meet a cell twice, but it skips none.
     place = 0
     while is_spreading and place < counts.cells:

@@ -21,7 +21,8 @@ LINK = record(
 # One way in which a link fails, by the strength in `column` of the event's draws.
 MODE = record(numbers="hours warning", integers="link column erosion mechanism", flags="from_land")
 # Levels at the start and the end of the step; dry land stands at its ground. `cause` is the mode that opened it.
-# `mound` is how far the water in the gap stands above the land's level, and `foreseen` the land's expected rise.
+# `mound` is how far the water in the gap stands above the land's level, and `foreseen` is the rise of the land
+# that is expected in the step.
 PASSAGE = record(
     numbers="far land mound rise_rate foreseen next_far next_land next_mound width next_width growth opened widest forced volume largest",
     integers="cause",

@@ -26,6 +26,7 @@ from dikerisk.simulation.landscape import land_of, planned_cuts
 from dikerisk.simulation.links import Defences
 from dikerisk.simulation.peak import PeakEngine, PeakRules, moments
 from dikerisk.simulation.sampler import Sampler, proposal_for
+from dikerisk.simulation.sea_aim import with_storm_curves
 from dikerisk.simulation.simulator import Simulator
 from dikerisk.simulation.system import System, build_system, peaks_at
 from dikerisk.study.study import Study
@@ -82,12 +83,13 @@ def build_model(study: Study, *, aim: Proposal | None = None) -> Model:
             problems.stop_if_refused()
         land = land_of(system, problems)
         openings = openings_of(system, land, is_dynamic, problems)
+        soundness.check_warnings(system, problems)
         soundness.check_land(system, land, openings, problems)
         problems.stop_if_refused()
         cells = _cells_of(system, land, openings) if is_dynamic else zone_pools(land)
         stakes = stakes_of(system, cells, problems)
         problems.stop_if_refused()
-        aim = aim or (proposal_for([system]) if study.loads else natural(1))
+        aim = aim or (proposal_for([with_storm_curves(system)]) if study.loads else natural(1))
         simulator = _simulator(system, land, openings, cells, stakes, aim)
         soundness.explain(system, land, simulator.defences, problems)
     return Model(system, land, openings, cells, stakes, simulator, tuple(problems.notices))

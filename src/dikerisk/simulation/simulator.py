@@ -79,7 +79,7 @@ def simulate(simulator: Simulator, request: Request) -> Batch:
     if not is_sound.all():
         row = np.argmin(is_sound)
         raise SimulationError(
-            f"event {events[row]} did not come out sound (relative error of its water balance {ledger.balance[row]:.1e}), "
+            f"event {events[row]} is unsound (relative error of its water balance {ledger.balance[row]:.1e}), "
             "so no result is given. Check the ratings and the storage for extreme values."
         )
     peaks = draws.forcing["peak"].copy()

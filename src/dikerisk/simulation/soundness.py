@@ -3,8 +3,8 @@
 import numpy as np
 
 from dikerisk.inundation.land import Land
-from dikerisk.problems import Problems, listing
-from dikerisk.simulation.defences import Openings
+from dikerisk.problems import Problems, listing, suggestion
+from dikerisk.simulation.defences import Openings, columns_of, mechanisms_of
 from dikerisk.simulation.links import Defences
 from dikerisk.simulation.system import System, peaks_at
 from dikerisk.study.contents import SEA
@@ -39,6 +39,14 @@ def check_land(system: System, land: Land, openings: Openings, problems: Problem
     for place in locations[by_weir & locations["sill"].isna() & np.isinf(grounds)].itertuples():
         text = "it has no `sill`, and its zone has no ground to take one from. Give a `sill`, or the zone's `floor`."
         problems.refuse(locations_label(system), f"'{place.id}'", text, place.geometry)
+
+
+def check_warnings(system: System, problems: Problems) -> None:
+    known = mechanisms_of(columns_of(system))
+    for name in system.study.settings.life.mechanism_warning:
+        if name not in known:
+            text = f"no location has the mechanism '{name}'. {suggestion(name, known)}"
+            problems.refuse(system.study.label("settings"), "[life] mechanism_warning", text)
 
 
 def explain(system: System, land: Land, defences: Defences, problems: Problems) -> None:
