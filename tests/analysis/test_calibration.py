@@ -16,6 +16,7 @@ from dikerisk.analysis.calibration import agreement
 from dikerisk.analysis.calibration_curves import fitted_curve
 from dikerisk.analysis.calibration_floods import Footprint, on_cells
 from dikerisk.analysis.calibration_use import calibrated, tuned
+from dikerisk.inundation.faces import CONVEYANCE
 from dikerisk.problems import Problems
 from dikerisk.simulation.flood import scenario_plan
 from dikerisk.simulation.model import build_model
@@ -240,3 +241,13 @@ def test_what_cannot_be_calibrated_is_refused(tmp_path):
     flat = dict.fromkeys(("terrain", "land_use", "population", "depth_damage"))
     with pytest.raises(InputError, match="needs terrain"):
         dikerisk.calibrate(valley(tmp_path, zones=layer([box(0, 0, 4000, 2000)], id=["flat"], floor=10.0), **flat))
+
+
+def test_a_factor_of_a_place_comes_on_top_of_the_one_for_everywhere(tmp_path):
+    model = build_model(valley(tmp_path))
+    factors = {("entrance", ""): 2, ("entrance", "B"): 0.25, ("conveyance", ""): 3, ("conveyance", "east"): 0.5}
+    old, new = model.simulator.engine.polder, tuned(model, factors).simulator.engine.polder
+    assert new.entrances == pytest.approx(old.entrances * [[2], [0.5]])
+    zones = old.mesh.cells["zone"][[old.mesh.faces["a"], old.mesh.faces["b"]]].sum(axis=0)
+    expected = old.mesh.tables[:, -1, CONVEYANCE] * np.array([3, np.sqrt(4.5), 1.5])[zones]
+    assert new.mesh.tables[:, -1, CONVEYANCE] == pytest.approx(expected)

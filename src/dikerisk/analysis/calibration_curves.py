@@ -15,7 +15,7 @@ from dikerisk.simulation.assets import stakes_of
 from dikerisk.simulation.model import Model
 
 FEWEST_FLOODS = 3
-LEAST_R_SQUARED = 0.5
+# Klerk found 0.9 to 1 in most zones.
 FITTED = "fitted"
 # The table goes on for so many metres above the highest flood, and is flat from there.
 _HEADROOM = 3.0

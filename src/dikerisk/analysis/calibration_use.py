@@ -20,7 +20,7 @@ def tuned(model: Model, factors: Mapping[Knob, float]) -> Model:
     """The factor of a zone or a breach location comes on top of the one for everywhere."""
     by_zone = np.array([factors.get((CONVEYANCE, name), 1.0) for name in model.system.zones["id"]])
     cells = model.cells.tuned(factors.get((CONVEYANCE, ""), 1.0) * by_zone[model.cells.mesh.cells["zone"]])
-    entrances = np.full(len(model.simulator.defences.links), factors.get((ENTRANCE, ""), 1.0))
+    entrances = np.full(len(model.simulator.defences.links), factors.get((ENTRANCE, ""), 1.0), dtype=float)
     entrances[: len(model.system.locations)] *= [
         factors.get((ENTRANCE, name), 1.0) for name in model.system.locations["id"]
     ]
