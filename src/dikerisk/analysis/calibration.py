@@ -43,7 +43,8 @@ def calibration_findings(model: Model, workers: Workers, count: int | None = Non
     floods = _floods_table(model, cases, before, after, is_held_out)
     held = floods[is_held_out]
     is_kept = bool(
-        old - new > _LEAST_GAIN * max(old, 1.0) and held["depth_error_after"].mean() < held["depth_error_before"].mean()
+        old - new > _LEAST_GAIN * max(float(old), 1.0)
+        and held["depth_error_after"].mean() < held["depth_error_before"].mean()
     )
     in_use = after if is_kept else before
     _notice_limits(model, factors if is_kept else {}, problems)

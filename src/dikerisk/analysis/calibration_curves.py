@@ -16,6 +16,7 @@ from dikerisk.simulation.model import Model
 
 FEWEST_FLOODS = 3
 # Klerk found 0.9 to 1 in most zones.
+LEAST_R_SQUARED = 0.8
 FITTED = "fitted"
 # The table goes on for so many metres above the highest flood, and is flat from there.
 _HEADROOM = 3.0
