@@ -108,7 +108,7 @@ class _Reference:
         return tables | {"levels": self._levels(accounts), "breach_counts": breach_count_table(accounts)}
 
     def _figures(self, matrices: Matrices, full: Matrices) -> dict[str, np.ndarray]:
-        fields = {}
+        fields: dict[str, np.ndarray] = {}
         for name, matrix in matrices.items():
             before, count = full[name], full["probability"].shape[1]  # type: ignore[union-attr]
             value = change = ratio = Estimate(*np.full((2, count), np.nan))

@@ -5,9 +5,8 @@ from typing import Any, Literal
 from dikerisk import progress as bars
 from dikerisk.analysis.compare import compare_findings
 from dikerisk.analysis.priority.findings import check_amounts, priority_findings
-from dikerisk.api.arguments import StudyOrPath, as_study
+from dikerisk.api.arguments import StudyOrPath, as_model, as_study
 from dikerisk.api.results import Result
-from dikerisk.simulation.model import build_model
 from dikerisk.simulation.workers import workers_for
 from dikerisk.study.settings.simulation import Engine, Interaction
 
@@ -34,7 +33,7 @@ def prioritise(
     check_amounts(raise_by, budget)
     study = as_study(study, events=events, seed=seed, engine=engine, interaction=interaction)
     with bars.shown(progress), workers_for(workers, scheduler) as pool:
-        findings = priority_findings(build_model(study), pool, raise_by=raise_by, budget=budget, objective=objective)
+        findings = priority_findings(as_model(study), pool, raise_by=raise_by, budget=budget, objective=objective)
     return Result(findings, study.files)
 
 
@@ -51,5 +50,5 @@ def compare(
     """The same events under each interaction mode, and how far a dike-by-dike analysis is off."""
     study = as_study(study, events=events, seed=seed, engine=engine, interaction="full")
     with bars.shown(progress), workers_for(workers, scheduler) as pool:
-        findings = compare_findings(build_model(study), pool)
+        findings = compare_findings(as_model(study), pool)
     return Result(findings, study.files)

@@ -17,7 +17,7 @@ from dikerisk.analysis.priority.sequence import MOST_STEPS, Step, greedy_sequenc
 from dikerisk.analysis.priority.trials import Trials
 from dikerisk.analysis.priority.variants import Variants
 from dikerisk.analysis.sample import draw_sample
-from dikerisk.problems import InputError, Problems, listing
+from dikerisk.problems import InputError, Problem, Problems, listing
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.workers import Workers
 from dikerisk.study.settings.measures import Compartment
@@ -64,7 +64,7 @@ def priority_findings(
         found["summary"] = found["summary"].assign(**tables.plan_figures(trials, within[-1]))
     if len(curve := plans.frontier(points)) > 1:
         found["spending"] = tables.spending(curve)
-    notices = [*model.notices, *sample.notices, *problems.notices]
+    notices: list[Problem | str] = [*model.notices, *sample.notices, *problems.notices]
     facts = facts_of("priority", study, notices, **sampling_facts(study, trials.count), objective=aim.name)
     facts |= {"events_simulated_again": trials.simulated, "summary": found["summary"].to_dict("records")[0]}
     return Findings("priority", facts, found)

@@ -16,6 +16,7 @@ MOST_COMBINATIONS = 1100
 # A search looks at the first events only. Its best plans are then judged on all of them.
 _SEARCH_EVENTS = {"peak": 20_000, "dynamic": 1000}
 _FINALISTS, _CURVE_POINTS, _MOST_REBUILDS = 4, 12, 12
+_SHORTLIST, _FIRST_YIELD, _LEAST_YIELD = 8, 0.5, 0.05
 
 
 class Point(NamedTuple):
@@ -42,7 +43,7 @@ def affords(budget: float, plan: Iterable[Option]) -> bool:
 
 
 def combinations(options: Sequence[Option], budget: float, plan: Plan = frozenset()) -> Iterator[Plan]:
-    """Every larger plan within the budget, each straight after the plan that it extends or one of that size or more."""
+    """Every larger plan within the budget, depth first."""
     rebuilt = {name for option in plan for name in option.heights}
     for number, option in enumerate(options):
         if rebuilt.isdisjoint(option.heights) and affords(budget, larger := plan | {option}):
@@ -92,6 +93,13 @@ def searched_plans(
     return frontier(points)
 
 
+class _Offer(NamedTuple):
+    move: Plan
+    plan: Plan
+    price: float
+    promise: float
+
+
 class _Search:
     """Buys what removes most risk for its money until none is left, then undoes each choice to see if others do better.
 
@@ -111,7 +119,8 @@ class _Search:
             ladders = [self._ladders[name] for name in bundle if name in self._ladders]
             for rung in range(max(map(len, ladders), default=0)):
                 moves.append(frozenset(ladder[min(rung, len(ladder) - 1)] for ladder in ladders))
-        self._moves = list(dict.fromkeys(moves))
+        # The share of the risk in its events that each move removed when it was last tried.
+        self._yields = dict.fromkeys(moves, _FIRST_YIELD)
 
     @property
     def best(self) -> Point:
@@ -139,16 +148,31 @@ class _Search:
         self._step(last, barred, by_price=False)
 
     def _step(self, standing: Standing, barred: Plan, *, by_price: bool = True) -> Standing | None:
-        plans = dict.fromkeys(_joined(standing.plan, move) for move in self._moves if move.isdisjoint(barred))
-        plans.pop(standing.plan, None)
-        tried = [Trial(self.trials, standing, plan) for plan in plans if affords(self.budget, plan)]
-        spent, least = cost_of(standing.plan), 1e-9 * self.budget or 1.0
-        prices = [max(cost_of(trial.plan) - spent, least) if by_price else 1.0 for trial in tried]
-        best = best_of(tried, prices, floor=0.0)
-        for trial in tried:
-            if not trial.is_missing.any():
-                self._noted(trial.finished())
-        return best and best.finished()
+        """The best of the moves that promise most. Others are looked at only if none of those gains anything."""
+        offers = sorted(self._offers(standing, barred, by_price), key=lambda offer: -offer.promise)
+        size = _SHORTLIST if standing.plan else 3 * _SHORTLIST
+        for first in range(0, len(offers), size):
+            shortlist = offers[first : first + size]
+            tried = [Trial(self.trials, standing, offer.plan) for offer in shortlist]
+            best = best_of(tried, [offer.price for offer in shortlist], floor=0.0)
+            for offer, trial in zip(shortlist, tried, strict=True):
+                self._yields[offer.move] = trial.share_removed(self._yields[offer.move])
+                if not trial.is_missing.any():
+                    self._noted(trial.finished())
+            if best is not None:
+                return best.finished()
+        return None
+
+    def _offers(self, standing: Standing, barred: Plan, by_price: bool) -> Iterator[_Offer]:
+        spent, least, plans = cost_of(standing.plan), 1e-9 * self.budget or 1.0, {standing.plan}
+        for move, share in self._yields.items():
+            plan = _joined(standing.plan, move)
+            if plan not in plans and move.isdisjoint(barred) and affords(self.budget, plan):
+                plans.add(plan)
+                price = max(cost_of(plan) - spent, least) if by_price else 1.0
+                at_stake = standing.terms[self.trials.changed_by(standing, plan)].sum()
+                # A move that did nothing may do much once its neighbour is raised.
+                yield _Offer(move, plan, price, max(share, _LEAST_YIELD) * at_stake / price)
 
     def _noted(self, standing: Standing) -> Standing:
         self.seen[standing.plan] = Point(standing.plan, standing.risk)
@@ -157,7 +181,7 @@ class _Search:
 
 def _joined(plan: Plan, move: Plan) -> Plan:
     """The plan with those options of a move that fit in. A higher raise takes the place of the lower ones in it."""
-    for option in move:
+    for option in in_order(move):
         rivals = {one for one in plan if not one.heights.keys().isdisjoint(option.heights)}
         if all(one.lifts and all(option.lifts.get(name, 0) > h for name, h in one.lifts.items()) for one in rivals):
             plan = plan - rivals | {option}

@@ -17,6 +17,7 @@ from dikerisk.analysis.priority.measures import Option, Plan
 from dikerisk.analysis.priority.objective import Objective
 from dikerisk.analysis.priority.variants import Variants
 from dikerisk.probability.statistics import Estimate, from_sums
+from dikerisk.problems import SimulationError
 from dikerisk.simulation.batches import outcomes_of
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.outcomes import Outcomes
@@ -165,6 +166,9 @@ class Trials:
         bits = np.uint64(1) << places.astype(np.uint64)
         np.bitwise_or.at(used.reshape(-1), words[uses["link"]] * len(outcomes) + uses["event"], bits[uses["link"]])
         terms = outcomes.weights * np.bincount(losses["event"], self.objective.of(losses), len(outcomes))
+        if not np.isfinite(terms).all():
+            event = outcomes.events[np.argmin(np.isfinite(terms))]
+            raise SimulationError(f"the losses of event {event} are not a number, so no ranking is given.")
         return Known(outcomes.events.astype(np.int32), terms, used)
 
 
@@ -209,12 +213,14 @@ class Trial:
         """The gain if the missing events were left with no loss at all. With none missing, it is the gain."""
         return float((self.before - self.after.terms).sum())
 
+    def share_removed(self, guess: float) -> float:
+        """The share of the loss that goes in the events known so far, or the guess if they had none."""
+        known = float(self.before[~self.is_missing].sum())
+        return 1 - float(self.after.terms.sum()) / known if known > 0 else guess
+
     @property
     def likely_gain(self) -> float:
-        """A guess that the missing events gain in the same proportion as the others."""
-        missing = float(self.before[self.is_missing].sum())
-        known, gain = float(self.before.sum()) - missing, self.most_gain - missing
-        return gain + missing * (gain / known if known > 0 else 0.3)
+        return self.share_removed(0.3) * float(self.before.sum())
 
     def beats(self, gain: float) -> bool:
         """Whether it gains more than this. The heaviest events come first, so that a loser is given up early."""

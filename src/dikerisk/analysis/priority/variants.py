@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from dikerisk.analysis.calibration_use import calibrated
 from dikerisk.analysis.priority.measures import Option, Plan, in_order
 from dikerisk.problems import InputError, Problem
 from dikerisk.simulation.model import Model, build_model
@@ -71,7 +72,7 @@ class Variants:
             elif isinstance(option.measure, Opening):
                 study = _with_opening(study, option.measure)
         try:
-            return build_model(study, aim=self.model.proposal)
+            return calibrated(build_model(study, aim=self.model.proposal), base=self.model)
         except InputError as error:
             feature = "measure " + " with ".join(f"'{option.name}'" for option in in_order(works))
             faults = [Problem(study.label("settings"), feature, one.text, one.place) for one in error.problems]
@@ -148,7 +149,11 @@ def _with_opening(study: Study, measure: Opening) -> Study:
         level: measure.trigger,
         spread: 0.0,
     }
-    opening = _row_like(layer_of(study, "breaches"), shapely.Point(measure.at), **fields)
+    place = shapely.Point(measure.at)
+    if "dikes" in study.layers:
+        # An inlet may lie far from any dike of the study, which a breach location may not.
+        fields["dike"] = study.layers["dikes"]["id"].iloc[np.argmin(study.layers["dikes"].distance(place))]
+    opening = _row_like(layer_of(study, "breaches"), place, **fields)
     study = study.replace(planned=(*study.planned, opening.assign(key=measure.name, planned=True)))
     return _with_retention_area(study, measure) if measure.area else study
 

@@ -184,7 +184,7 @@ def _counts(findings: Findings) -> Part | None:
     if rows.empty:
         return None
     lines = [
-        Series(str(mode), *(numbers(own, name) for name in ("breaches", "probability", "probability_se")))
+        Series(str(mode), numbers(own, "breaches"), numbers(own, "probability"), numbers(own, "probability_se"))
         for mode, own in rows.groupby("mode", sort=False)
     ]
     caption = "The yearly chance of each number of breaches. Bands reach two standard errors."
