@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 TINY := tests/formats/study-1
 
-.PHONY: demo test lint kernels kernels-of-runs kernels-of-floods
+.PHONY: demo test lint maps kernels kernels-of-runs kernels-of-floods
 
 demo: $(VENV)/.installed
 	$(BIN)/dikerisk demo $(ARGS)
@@ -20,6 +20,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
+
+maps: $(VENV)/.installed-dev
+	$(BIN)/python maps/make.py $(ARGS)
 
 # Compiled once and side by side, or each test process would compile all of them for itself.
 kernels: $(VENV)/.installed-dev
