@@ -6,8 +6,8 @@ would go unnoticed. Here the cache folder is named after every source file that 
 
 import hashlib
 import re
-import tempfile
 import threading
+import uuid
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -76,7 +76,10 @@ def _cache_folder(path: Path) -> Path | None:
         folder = root / "kernels" / digest
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            # Not tempfile, which retries almost for ever in a folder that Windows denies.
+            probe = folder / uuid.uuid4().hex
+            probe.touch()
+            probe.unlink()
         except OSError:
             continue
         return folder

@@ -20,7 +20,7 @@ CONVEYANCE, GRADUAL = 0, 1
 # Friction acts on the whole slope, but each face sees only its own part. On a hexagonal mesh that lets
 # through a ninth too much.
 OBLIQUE = 0.9
-_THROAT_PIXELS = 2.0
+_THROAT_PIXELS = 1.3
 _SAMPLE = 400
 
 

@@ -19,7 +19,7 @@ _RIDGE_NOISE = 0.25
 _RIDGE_WIDTH = 500.0
 # The climb over a ridge, in metres, that counts as the width of a cell.
 _CLIMB = 3.0
-_FINEST = 0.45
+_FINEST = 0.35
 
 
 def default_cell_size(terrain: Terrain) -> float:

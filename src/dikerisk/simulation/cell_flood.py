@@ -58,6 +58,9 @@ def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, fra
         raise SimulationError(f"the flood does not conserve its water (relative error {balance:.1e}).")
 
     depth_max = _depths(model, polder.is_open, pools["highest"].copy(), pools["largest"].copy())
+    depth_final = _depths(model, polder.is_open, levels[-1], volumes[-1])
+    # The plane through the highest levels can pass a little below the last one.
+    depth_max = np.maximum(depth_max, depth_final)
     is_wet = depth_max > WET_DEPTH
     arrival, duration = np.full(len(cell_of), np.nan), np.zeros(len(cell_of))
     # A parcel is wet while its cell stands within the parcel's greatest depth of the cell's highest level.
@@ -77,7 +80,7 @@ def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, fra
     return Flood(
         "cells",
         depth_max,
-        np.minimum(_depths(model, polder.is_open, levels[-1], volumes[-1]), depth_max),
+        depth_final,
         np.where(is_wet, arrival, np.nan),
         np.where(is_wet, duration, 0.0),
         np.where(is_wet, pools["velocity"][cell_of], 0.0),

@@ -210,7 +210,7 @@ def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int
     for attempt in range(60):
         guess = root if attempt == 0 else root - excess * (root - near) / (excess - near_excess)
         at_gap = land + guess * abs(guess)
-        flow = guess * _entrance(event, number, max(at_gap, land) - guess * guess / 3.0 - link.ground)
+        flow = guess * _entrance(event, number, max(at_gap, land) - guess * guess / 4.0 - link.ground)
         drawn = level if is_sea else level_of(defences.network, rivers, link.node, max(arriving - flow, 0.0))
         new_excess = min(weir_flow(drawn, at_gap, sill, width, coefficient), np.inf if is_sea else arriving) - flow
         if attempt > 0:

@@ -24,7 +24,8 @@ MODE = record(numbers="hours warning", integers="link column erosion mechanism",
 # `mound` is how far the water in the gap stands above the land's level, and `foreseen` is the rise of the land
 # that is expected in the step.
 PASSAGE = record(
-    numbers="far land mound rise_rate foreseen next_far next_land next_mound width next_width growth opened widest forced volume largest",
+    numbers="far land mound rise_rate foreseen next_far next_land next_mound "
+    "width next_width growth opened widest forced volume largest",
     integers="cause",
     flags="is_open is_spent from_land was_used",
 )

@@ -8,7 +8,7 @@ import psutil
 
 from dikerisk.problems import InputError
 from dikerisk.simulation.outcomes import Outcomes
-from dikerisk.simulation.simulator import _FEWEST_WATCHED_EVENTS, _MOST_EXTREMES, Request, Simulator
+from dikerisk.simulation.simulator import Request, Simulator
 
 # Joining the batches and adding them up holds the outcomes twice. A third time leaves room for all else.
 _COPIES = 3
@@ -33,8 +33,7 @@ class Forecast:
         self._events, self._places, self._memory = len(request.events), len(simulator.watched), installed_memory()
         columns = (blank.events, blank.weights, blank.peaks, blank.categories, blank.balance)
         row = sum(column.itemsize * int(np.prod(column.shape[1:])) for column in columns)
-        most_watched = max(_FEWEST_WATCHED_EVENTS, _MOST_EXTREMES // max(self._places, 1))
-        watched = int(np.searchsorted(request.events, most_watched)) * request.levels
+        watched = int(np.searchsorted(request.events, simulator.watched_events)) * request.levels
         self._certain = self._events * row + watched * self._places * _BYTES_PER_EXTREME
         self._seen = self._listed = 0
         self._check(self._certain)

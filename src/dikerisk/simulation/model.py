@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from dikerisk import progress
-from dikerisk.dikes.breach import growth_clock
 from dikerisk.inundation.cells import Cells, storage_cells, zone_pools
 from dikerisk.inundation.entrances import NO_RESISTANCE, entrance_table
 from dikerisk.inundation.faces import KNOTS
@@ -24,11 +23,12 @@ from dikerisk.simulation.dynamic import Polder
 from dikerisk.simulation.dynamic_batch import DynamicEngine
 from dikerisk.simulation.landscape import land_of, planned_cuts
 from dikerisk.simulation.links import Defences
-from dikerisk.simulation.peak import PeakEngine, PeakRules, moments
+from dikerisk.simulation.peak import PeakEngine
+from dikerisk.simulation.peak_rules import peak_rules
 from dikerisk.simulation.sampler import Sampler, proposal_for
 from dikerisk.simulation.sea_aim import with_storm_curves
 from dikerisk.simulation.simulator import Simulator
-from dikerisk.simulation.system import System, build_system, peaks_at
+from dikerisk.simulation.system import System, build_system
 from dikerisk.study.study import Study
 
 
@@ -143,21 +143,5 @@ def _dynamic_engine(system: System, land: Land, openings: Openings, cells: Cells
 
 
 def _peak_engine(system: System, land: Land, openings: Openings, cells: Cells, defences: Defences) -> PeakEngine:
-    loads, breaching = system.study.loads, system.study.settings.breaching
-    waves = [wave for load in loads for wave in load.waves]
-    tides = [np.ptp(wave.times) / load.tide_period for load in loads for wave in load.waves if load.tide_amplitude]
-    count = int(min(max([40, *(24 * one for one in tides)]), 2000))
-    # Each reach follows the wave of the load that brings it the most water in a rare flood.
-    alone = np.where(np.eye(len(loads), dtype=bool), peaks_at(loads, np.array([3.0])), 0.0)
-    load_of = system.peak_flows(alone).argmax(axis=0)
-    load_of[system.network.reaches["sea"]] = len(loads) - 1
-    rules = PeakRules(
-        np.array([moments(wave.times, wave.factors, -breaching.lead_time, count, defences) for wave in waves]),
-        np.array([moments(wave.times, wave.factors, wave.times[0], 8 * count, defences) for wave in waves]),
-        growth_clock(defences.rules, float(breaching.lead_time)),
-        float(breaching.outflow_fraction or 0),
-        load_of,
-        np.array([cells.at(inlet) for inlet in openings.locations], dtype=np.int64),
-        bool((defences.links["returns_to"] >= 0).any() or len(system.network.splits)),
-    )
-    return PeakEngine(cells.mesh, rules)
+    behind = np.array([cells.at(inlet) for inlet in openings.locations], dtype=np.int64)
+    return PeakEngine(cells.mesh, peak_rules(system, defences, behind))

@@ -9,8 +9,8 @@ import numpy as np
 from dikerisk.compiled import lean_kernel
 from dikerisk.consequences.exposure import Exposure
 from dikerisk.constants import SECONDS_PER_HOUR
-from dikerisk.curves import SLOPE, Y, inverse_on, look_up, seek
-from dikerisk.dikes.breach import grown_width, growth_clock
+from dikerisk.curves import SLOPE, X, Y, inverse_on, look_up, seek, value_on
+from dikerisk.dikes.breach import BreachRules, grown_width
 from dikerisk.dikes.erosion import erosion_rate
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.weir import weir_flow
@@ -24,13 +24,18 @@ from dikerisk.simulation.links import Defences, Draws
 
 # A point of a wave for integration: its time and factor, the hours that it stands for, and the growth clock there.
 MOMENT = record(numbers="time factor hours clock")
-OPEN_BREACH = record(numbers="outflow volume", integers="link mode")
+# A mode that may fail: its margin at the last `flow` that was looked up, and the last flow that it has `endured`.
+SUSPECT = record(numbers="strength margin flow endured", integers="mode node segment")
+OPEN_BREACH = record(numbers="flow outflow volume", integers="link mode")
 
 
 class PeakRules(NamedTuple):
     """`after_opening` and `whole_wave` have a row of moments for each wave. `fraction` is 0 for the weir formula.
 
-    `load_of` is the load whose wave each reach follows, and `cell_of` the cell behind each link.
+    `load_of` is the load whose wave each reach follows, and `cell_of` the cell behind each link. `mode_order` lists
+    the river-side modes by node, with their `columns`, up to `reach_ends` for each reach. `ceilings[rung]` has the
+    highest level that each can meet while its reach carries no more than that one of its `rungs`.
+    `first_stops` are the nodes at which the flow is needed before any breach: the heads, or else all.
     """
 
     after_opening: np.ndarray
@@ -39,11 +44,21 @@ class PeakRules(NamedTuple):
     fraction: float
     load_of: np.ndarray
     cell_of: np.ndarray
-    levels_can_rise: bool
+    mode_order: np.ndarray
+    mode_nodes: np.ndarray
+    columns: np.ndarray
+    reach_ends: np.ndarray
+    rungs: np.ndarray
+    ceilings: np.ndarray
+    all_nodes: np.ndarray
+    first_stops: np.ndarray
 
 
 class Scratch(NamedTuple):
-    """`place_of` has each link's place among the open `breaches`, or -1. `suspects` lists modes that may fail."""
+    """`place_of` has each link's place among the open `breaches`, or -1.
+
+    `stops` are the nodes where the flow changes, and `onward` is what the dikes below each of them feel.
+    """
 
     nodes: np.ndarray
     segment_of: np.ndarray
@@ -52,6 +67,8 @@ class Scratch(NamedTuple):
     breaches: np.ndarray
     place_of: np.ndarray
     suspects: np.ndarray
+    stops: np.ndarray
+    onward: np.ndarray
     wet: np.ndarray
     shares: np.ndarray
     is_open: np.ndarray
@@ -76,7 +93,9 @@ class PeakEngine:
             np.zeros(len(network.reaches)),
             np.zeros(len(defences.links), OPEN_BREACH),
             np.full(len(defences.links), -1),
-            np.zeros(len(defences.modes), np.int64),
+            np.zeros(len(defences.modes) + 1, SUSPECT),
+            np.zeros(len(network.nodes), np.int64),
+            np.zeros(len(network.nodes)),
             np.zeros(cells, np.uint64),
             np.zeros(cells),
             np.zeros(0, bool),
@@ -107,21 +126,32 @@ def _simulate(
             level = rated_level(network.nodes, network.ratings, scratch.segment_of, node, flow)
             ledger.extremes[row, place, books.HIGHEST] = ledger.extremes[row, place, books.HIGHEST_UNDISTURBED] = level
             ledger.extremes[row, place, books.LARGEST] = ledger.extremes[row, place, books.LARGEST_UNDISTURBED] = flow
-        suspects, opened = _list_suspects(defences, rules, draws, scratch, row), 0
-        while suspects:
-            weakest = _weakest(defences, rules, draws, scratch, row, suspects, opened > 0 and not is_alone)
+        suspects, opened = _list_suspects(rules, draws.strengths[row], scratch), 0
+        if suspects == 0:
+            continue
+        for suspect in scratch.suspects[:suspects]:
+            suspect.segment, suspect.flow, suspect.endured = scratch.segment_of[suspect.node], -np.inf, -np.inf
+        widest, stops = draws.widest[row % len(draws.widest)], len(rules.first_stops)
+        for stop, node in enumerate(rules.first_stops):
+            scratch.stops[stop], nodes[node].felt = node, 0.0
+            scratch.onward[node] = scratch.flows[network.nodes[node].reach]
+        while True:
+            weakest = _weakest(
+                defences, rules, draws, scratch, row, suspects, len(rules.first_stops) if is_alone else stops
+            )
             if weakest < 0:
                 break
             link = defences.modes[weakest].link
             scratch.breaches[opened].link, scratch.breaches[opened].mode, scratch.place_of[link] = link, weakest, opened
-            scratch.breaches[opened].outflow = 0.0
+            scratch.breaches[opened].outflow, scratch.breaches[opened].flow = 0.0, -np.inf
             opened += 1
             if not is_alone:
-                _route(defences, rules, draws, scratch, row, opened)
+                stops = _add_stop(scratch.stops, stops, defences.links[link].node)
+                _route(defences, rules, widest, scratch, scratch.stops[:stops])
         if opened == 0:
             continue
-        if is_alone:
-            _route(defences, rules, draws, scratch, row, opened)
+        if is_alone or is_watched:
+            _route(defences, rules, widest, scratch, rules.all_nodes)
         for place in range(len(ledger.watched) if is_watched else 0):
             node = ledger.watched[place]
             level = rated_level(network.nodes, network.ratings, scratch.segment_of, node, nodes[node].passing)
@@ -145,40 +175,71 @@ def _undisturbed(defences: Defences, draws: Draws, scratch: Scratch, row: int) -
 
 
 @lean_kernel
-def _list_suspects(defences: Defences, rules: PeakRules, draws: Draws, scratch: Scratch, row: int) -> int:
-    """Where breaches can only lower the river, a dike that stands the undisturbed flood needs no second look."""
-    network, count = defences.network, 0
-    for number, mode in enumerate(defences.modes):
-        link = defences.links[np.uint64(mode.link)]
-        if mode.from_land or not (defences.interactions.breaches or link.planned):
-            continue
-        flow = scratch.flows[np.uint64(network.nodes[np.uint64(link.node)].reach)]
-        level = rated_level(network.nodes, network.ratings, scratch.segment_of, np.uint64(link.node), flow)
-        scratch.suspects[count] = number
-        count += rules.levels_can_rise or level > draws.strengths[row, np.uint64(mode.column)]
-    return count
+def _list_suspects(rules: PeakRules, strengths: np.ndarray, scratch: Scratch) -> int:
+    """Lists the modes that this flood might break, in the order of their nodes. Most are ruled out by one comparison."""
+    count, first = np.uint64(0), np.uint64(0)
+    for reach in range(len(scratch.flows)):
+        rung, end = 0, np.uint64(rules.reach_ends[reach])
+        while rung < rules.rungs.shape[1] - 1 and rules.rungs[reach, rung] < scratch.flows[reach]:
+            rung += 1
+        ceilings = rules.ceilings[rung]
+        for place in range(first, end):
+            if ceilings[place] > strengths[rules.columns[place]]:
+                suspect, count = scratch.suspects[count], count + np.uint64(1)
+                suspect.mode, suspect.node = rules.mode_order[place], rules.mode_nodes[place]
+                suspect.strength = strengths[rules.columns[place]]
+        first = end
+    return np.int64(count)
 
 
 @lean_kernel
 def _weakest(
-    defences: Defences, rules: PeakRules, draws: Draws, scratch: Scratch, row: int, suspects: int, is_routed: bool
+    defences: Defences, rules: PeakRules, draws: Draws, scratch: Scratch, row: int, count: int, stops: int
 ) -> int:
-    """The mode with the most negative margin, or -1."""
-    network, weakest, lowest = defences.network, -1, 0.0
-    for number in scratch.suspects[:suspects]:
-        mode = defences.modes[number]
+    """The mode with the most negative margin, or -1. A suspect meets what passed the last stop above it."""
+    network, nodes, ratings = defences.network, scratch.nodes, defences.network.ratings
+    while True:
+        weakest, lowest, stop, flow, felt = -1, 0.0, 0, 0.0, 0.0
+        for number in range(np.uint64(count)):
+            suspect = scratch.suspects[number]
+            while stop < stops and scratch.stops[np.uint64(stop)] <= suspect.node:
+                above = np.uint64(scratch.stops[np.uint64(stop)])
+                stop, flow, felt = stop + 1, scratch.onward[above], nodes[above].felt
+            # A margin only grows as the river falls, so an old one that is not the lowest needs no new look.
+            if flow > suspect.flow or network.has_backwater or suspect.margin < lowest:
+                node = network.nodes[np.uint64(suspect.node)]
+                segment = seek(ratings, X, node.first, node.last, suspect.segment, flow)
+                suspect.flow, suspect.segment = flow, segment
+                suspect.margin = suspect.strength - felt - value_on(ratings, segment, flow)
+                if suspect.margin < lowest and suspect.flow != suspect.endured:
+                    weakest, lowest = np.int64(number), suspect.margin
+        if weakest < 0:
+            return -1
+        suspect = scratch.suspects[weakest]
+        mode, strength = defences.modes[suspect.mode], suspect.strength - nodes[suspect.node].felt
         if scratch.place_of[mode.link] >= 0:
-            continue
-        node = defences.links[mode.link].node
-        flow = scratch.nodes[node].arriving if is_routed else scratch.flows[network.nodes[node].reach]
-        strength = draws.strengths[row, mode.column] - (scratch.nodes[node].felt if is_routed else 0.0)
-        margin = strength - rated_level(network.nodes, network.ratings, scratch.segment_of, node, flow)
-        takes_time = mode.hours > 0.0 or mode.erosion >= 0
-        if margin < lowest and not (
-            takes_time and _endures(defences, rules, draws, scratch, row, number, flow, strength)
+            suspect.strength = suspect.margin = np.inf
+        elif (mode.hours > 0.0 or mode.erosion >= 0) and _endures(
+            defences, rules, draws, scratch, row, suspect.mode, suspect.flow, strength
         ):
-            weakest, lowest = number, margin
-    return weakest
+            suspect.endured = suspect.flow
+        else:
+            suspect.strength = suspect.margin = np.inf
+            return suspect.mode
+
+
+@lean_kernel
+def _add_stop(stops: np.ndarray, count: int, node: int) -> int:
+    """Inserts a node in the rising list, if it is not there. Returns the new length."""
+    place = count
+    while stops[place - 1] > node:
+        place -= 1
+    if stops[place - 1] == node:
+        return count
+    for later in range(count, place, -1):
+        stops[later] = stops[later - 1]
+    stops[place] = node
+    return count + 1
 
 
 @lean_kernel
@@ -217,55 +278,56 @@ def _endures(
 
 @lean_kernel
 def _outflow(
-    defences: Defences,
-    rules: PeakRules,
-    link: int,
+    growth: BreachRules,
+    link: np.void,
+    fraction: float,
     widest: float,
-    levels: tuple[float, float],
+    top: float,
+    level: float,
     flow: float,
     clock: float,
 ) -> float:
-    """The free flow through a breach that grew at the peak's level. `levels` are the peak's and the present one."""
-    this, growth = defences.links[link], defences.rules
-    is_sea = defences.network.reaches[defences.network.nodes[this.node].reach].sea
-    if rules.fraction > 0.0 and not (is_sea or this.planned):
-        return rules.fraction * flow
-    width = grown_width(growth, growth.initial_width, max(levels[0] - this.sill, 0.0), 0.0, clock, widest)
-    outflow = weir_flow(
-        max(levels[1], this.sill), this.sill, this.sill, widest if this.planned else width, growth.coefficient
-    )
-    return outflow if is_sea else min(outflow, flow)
+    """The free flow through a breach that grew at the peak's level `top`. `flow` is the river's, and inf at sea."""
+    if fraction > 0.0 and flow < np.inf and not link["planned"]:
+        return fraction * flow
+    sill = link["sill"]
+    width = grown_width(growth, growth.initial_width, max(top - sill, 0.0), 0.0, clock, widest)
+    return min(weir_flow(max(level, sill), sill, sill, widest if link["planned"] else width, growth.coefficient), flow)
 
 
 @lean_kernel
-def _route(defences: Defences, rules: PeakRules, draws: Draws, scratch: Scratch, row: int, opened: int) -> None:
-    """Passes the peaks down the network. Water that re-enters may do so anywhere, so that is iterated."""
+def _route(defences: Defences, rules: PeakRules, widest: np.ndarray, scratch: Scratch, stops: np.ndarray) -> None:
+    """Passes the peaks down the network, by way of the nodes `stops`. Water may re-enter anywhere, so it iterates."""
     network, nodes, allowed = defences.network, scratch.nodes, defences.interactions
     for _ in range(100):
-        moved = 0.0
+        moved, stop = 0.0, 0
         for junction in range(network.junctions):
             scratch.totals[junction, 0] = scratch.totals[junction, 1] = 0.0
         for number, reach in enumerate(network.reaches):
             total, undisturbed = scratch.totals[reach.source, 0], scratch.flows[number]
             change = branch_flow(network.reaches, network.splits, number, total + scratch.totals[reach.source, 1])
             change -= branch_flow(network.reaches, network.splits, number, total)
-            for node in range(np.uint64(reach.head), np.uint64(reach.tail + 1)):
+            while stop < len(stops) and stops[np.uint64(stop)] <= reach.tail:
+                node, stop = np.uint64(stops[np.uint64(stop)]), stop + 1
                 state, link = nodes[node], defences.link_at[node]
                 change += state.added
                 flow = undisturbed + (change if allowed.feels == EVERYTHING else felt_change(change, allowed.feels))
-                state.undisturbed, state.arriving, state.passing = undisturbed, flow, flow
+                state.undisturbed, state.arriving, state.passing, scratch.onward[node] = undisturbed, flow, flow, flow
                 if link < 0 or scratch.place_of[np.uint64(link)] < 0:
                     continue
                 breach, target = scratch.breaches[scratch.place_of[link]], defences.links[link].returns_to
-                level = rated_level(network.nodes, network.ratings, scratch.segment_of, node, flow)
-                widest = draws.widest[row % len(draws.widest), link]
-                outflow = _outflow(defences, rules, link, widest, (level, level), flow, rules.clock_at_peak)
+                outflow = breach.outflow
+                if flow != breach.flow:
+                    level = rated_level(network.nodes, network.ratings, scratch.segment_of, node, flow)
+                    this, supply, clock = defences.links[link], np.inf if reach.sea else flow, rules.clock_at_peak
+                    outflow = _outflow(defences.rules, this, rules.fraction, widest[link], level, level, supply, clock)
                 if target >= 0 and allowed.returns:
                     nodes[target].added += outflow - breach.outflow
                     moved += abs(outflow - breach.outflow) if target < np.int64(node) else 0.0
-                breach.outflow = outflow
+                breach.outflow, breach.flow = outflow, flow
                 if not reach.sea:
                     state.passing, change = flow - outflow, change - outflow
+                    scratch.onward[node] = undisturbed + felt_change(change, allowed.feels)
             scratch.totals[reach.mouth, 0] += undisturbed
             scratch.totals[reach.mouth, 1] += change
         if moved < 1e-6:
@@ -291,11 +353,15 @@ def _book(
         node, cell = defences.links[breach.link].node, rules.cell_of[breach.link]
         peak, load = scratch.nodes[node].arriving, rules.load_of[network.nodes[node].reach]
         top = rated_level(network.nodes, network.ratings, scratch.segment_of, node, peak)
-        widest, volume = draws.widest[row % len(draws.widest), breach.link], 0.0
+        link, widest = defences.links[breach.link], draws.widest[row % len(draws.widest), breach.link]
+        first, last, segment = network.nodes[node].first, network.nodes[node].last, scratch.segment_of[node]
+        is_sea, volume = defences.waves.loads[load].sea, 0.0
         for moment in rules.after_opening[draws.forcing[row, load].wave]:
             flow = _local_flow(defences.waves.loads, load, peak, moment)
-            level = rated_level(network.nodes, network.ratings, scratch.segment_of, node, flow)
-            volume += moment.hours * _outflow(defences, rules, breach.link, widest, (top, level), flow, moment.clock)
+            segment = seek(network.ratings, X, first, last, segment, flow)
+            level, supply = value_on(network.ratings, segment, flow), np.inf if is_sea else flow
+            outflow = _outflow(defences.rules, link, rules.fraction, widest, top, level, supply, moment.clock)
+            volume += moment.hours * outflow
         this = mesh.cells[cell]
         holds = np.inf if this.first < 0 else max(look_up(mesh.storage, this.first, this.last, top), 0.0)
         breach.volume = min(volume * SECONDS_PER_HOUR, holds)
@@ -331,13 +397,3 @@ def _book(
             scratch.nodes[link.returns_to].added = 0.0
     for cell in wet:
         ledger.volumes[cell] = 0.0
-
-
-def moments(times: np.ndarray, factors: np.ndarray, start: float, count: int, defences: Defences) -> np.ndarray:
-    """Midpoints from `start` to the wave's end, closest at the start, where a breach grows fastest."""
-    edges = start + max(times[-1] - start, 0.0) * np.linspace(0, 1, count + 1) ** 1.3
-    middles = (edges[1:] + edges[:-1]) / 2
-    clocks = [growth_clock(defences.rules, age) for age in middles - start]
-    return filled(
-        MOMENT, count, time=middles, factor=np.interp(middles, times, factors), hours=np.diff(edges), clock=clocks
-    )

@@ -10,7 +10,7 @@ from dikerisk.compiled import is_ready
 from dikerisk.consequences.exposure import Exposure
 from dikerisk.problems import SimulationError
 from dikerisk.simulation.dynamic_batch import DynamicEngine
-from dikerisk.simulation.ledger import blank_ledger
+from dikerisk.simulation.ledger import Ledger, blank_ledger
 from dikerisk.simulation.links import Defences
 from dikerisk.simulation.outcomes import Outcomes
 from dikerisk.simulation.peak import PeakEngine
@@ -53,6 +53,11 @@ class Simulator:
         """As many events as keep a batch's arrays to some tens of megabytes."""
         return max(16, min(32_768, 1_000_000 // (len(self.sampler.columns) + len(self.engine.mesh.patches) + 1)))
 
+    @property
+    def watched_events(self) -> int:
+        """Levels by return period need far fewer events than risk does, and take far more memory."""
+        return max(_FEWEST_WATCHED_EVENTS, _MOST_EXTREMES // max(len(self.watched), 1))
+
     def warm_up(self) -> None:
         """Compiles in the calling thread, where Ctrl-C can stop it."""
         if not is_ready(self.engine.kernel):
@@ -60,19 +65,29 @@ class Simulator:
         simulate(self, Request(np.zeros(0, np.int64)))
 
 
+def _roomier(ledger: Ledger, name: str) -> np.ndarray:
+    """A list of the ledger with twice the room, of which only the filled part takes memory."""
+    rows, count = getattr(ledger, name), ledger.filled[name][0]
+    larger = np.empty(2 * len(rows), rows.dtype)
+    larger[:count] = rows[:count]
+    return larger
+
+
 def simulate(simulator: Simulator, request: Request) -> Batch:
     events, links = request.events, len(simulator.defences.links)
     draws, weights = simulator.sampler.draw(events)
-    # Levels by return period need far fewer events than risk does, and take far more memory.
-    watched_events = max(_FEWEST_WATCHED_EVENTS, _MOST_EXTREMES // max(len(simulator.watched), 1))
-    rows = len(events), int(np.searchsorted(events, watched_events)) * request.levels, len(events) * request.surfaces
+    rows = (
+        len(events),
+        int(np.searchsorted(events, simulator.watched_events)) * request.levels,
+        len(events) * request.surfaces,
+    )
     room = 8 * len(events) + links * (len(simulator.exposure.zone_curves) + 1)
     ledger = blank_ledger(simulator.engine.mesh, simulator.exposure, simulator.watched, rows, room)
     done = 0
     while (done := simulator.engine.simulate(simulator.defences, simulator.exposure, draws, ledger, done)) < len(
         events
     ):
-        ledger = ledger._replace(uses=np.tile(ledger.uses, 2), losses=np.tile(ledger.losses, 2))
+        ledger = ledger._replace(uses=_roomier(ledger, "uses"), losses=_roomier(ledger, "losses"))
     uses, losses = (getattr(ledger, name)[: ledger.filled[name][0]].copy() for name in ("uses", "losses"))
     is_sound = (ledger.balance <= BALANCE_TOLERANCE) & np.isfinite(ledger.categories).all(axis=1)
     is_sound[losses["event"][~np.isfinite(losses["damage"] + losses["fatalities"])]] = False
