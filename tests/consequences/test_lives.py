@@ -111,13 +111,9 @@ def test_fewer_leave_after_a_short_warning(life, staying):
     assert deaths(study(evacuation=0.8, evacuation_time=24, **life)) == pytest.approx(staying * deaths(study()))
 
 
-@pytest.mark.xfail(strict=True, reason="the names in `mechanism_warning` are not checked")
 def test_a_warning_for_a_mechanism_that_no_dike_has_is_not_passed_over():
-    try:
-        told = " ".join(dikerisk.run(village(evacuation_time=24, mechanism_warning={"pipping": 2}), events=50).notices)
-    except dikerisk.InputError as error:
-        told = str(error)
-    assert "pipping" in told
+    with pytest.raises(dikerisk.InputError, match="pipping"):
+        dikerisk.run(village(evacuation_time=24, mechanism_warning={"pipping": 2}), events=50)
 
 
 @pytest.mark.parametrize("solver", ["cells", "raster"])
