@@ -13,6 +13,7 @@ from dikerisk.analysis import geography
 from dikerisk.analysis.facts import facts_of
 from dikerisk.analysis.findings import Findings
 from dikerisk.problems import InputError, Problem, Problems
+from dikerisk.simulation.flood import place_points, place_sources, scenario_plan
 from dikerisk.simulation.model import Model, build_model
 from dikerisk.simulation.system import System, build_system
 from dikerisk.study.study import Study
@@ -31,12 +32,27 @@ def check_findings(study: Study) -> tuple[Findings, InputError | None]:
             model = build_model(study)
             problems.notices += [notice for notice in model.notices if notice not in problems.notices]
             tables |= _understood(system, model)
+            _check_floods(model, problems)
     except InputError as error:
         refusal = error
     tables["problems"] = problems_layer(
         refusal.problems if refusal else (), [*study.notices, *problems.notices], study.crs
     )
     return Findings("check", facts_of("check", study, problems.notices), tables), refusal
+
+
+def _check_floods(model: Model, problems: Problems) -> None:
+    """What only `flood` would refuse. The peak engine's model lacks the links to try a whole scenario on."""
+    place_points(model, problems)
+    for scenario in model.study.settings.scenarios:
+        if model.study.settings.simulation.engine == "peak":
+            place_sources(model, scenario, problems)
+            continue
+        try:
+            problems.notices += scenario_plan(model, scenario).notices
+        except InputError as error:
+            problems.errors += error.problems
+    problems.stop_if_refused()
 
 
 def refusal_findings(error: InputError, name: str) -> Findings:
@@ -69,7 +85,8 @@ def _understood(system: System, model: Model | None = None) -> dict[str, gpd.Geo
     if len(system.zones):
         layers["zones"] = system.zones[["id", "ring", "floor", "geometry"]]
     if len(system.locations):
-        layers["breaches"] = geography.locations_layer(system, model and model.simulator.defences.links["sill"])
+        sills = model.simulator.defences.links["sill"] if model else None
+        layers["breaches"] = geography.locations_layer(system, sills)
         if len(ties := _ties(system, model)):
             layers["ties"] = ties
     if model and model.land.terrain and len(model.cells.cell_of):

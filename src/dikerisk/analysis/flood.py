@@ -44,7 +44,7 @@ def flood_findings(model: Model, plan: FloodPlan, flood: Flood) -> Findings:
         rasters = {name: geography.on_grid(model, getattr(flood, name)) for name in _RASTERS}
         rasters |= {f"frame_{number}": geography.on_grid(model, frame) for number, frame in enumerate(flood.frames)}
     interaction = model.study.settings.simulation.interaction
-    facts = facts_of("flood", model.study, model.notices, summary=summary, interaction=interaction)
+    facts = facts_of("flood", model.study, [*model.notices, *plan.notices], summary=summary, interaction=interaction)
     facts["frame_times"] = flood.frame_times if rasters else []
     return Findings("flood", facts, tables, rasters, model.study.grid if rasters else None)
 
@@ -87,12 +87,12 @@ def _fatalities(model: Model, plan: FloodPlan, flood: Flood, losses: np.ndarray)
     opened, warning = exchange.first_opening(model.simulator.defences, flood.event, tables.warning)
     arrival = np.nan_to_num(flood.arrival, nan=plan.end)
     available = warning + np.maximum(arrival - (arrival.min(initial=plan.end) if np.isnan(opened) else opened), 0.0)
-    hazards = (
+    depth, velocity, rise, hours = (
         np.asarray(one, dtype=float) for one in (flood.depth_max, flood.velocity_max, flood.rise_rate, available)
     )
-    curves = losses[exposure.SLOW_DEATHS], losses[exposure.FAST_DEATHS]
+    slow, fast = losses[exposure.SLOW_DEATHS], losses[exposure.FAST_DEATHS]
     return mortality.fatalities(
-        tables.mortality, people, *curves, *hazards, plan.draws.evacuated[0], tables.hours_needed
+        tables.mortality, people, slow, fast, depth, velocity, rise, hours, plan.draws.evacuated[0], tables.hours_needed
     )
 
 

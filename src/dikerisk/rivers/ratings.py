@@ -10,6 +10,8 @@ from dikerisk.curves import Curve, extended
 from dikerisk.rivers.network import Network
 
 _UNIFORM_FLOW = ["width", "bed_level", "slope", "chezy"]
+# A slope is carried on for at most so many times the distance between the two ratings that give it.
+_FARTHEST = 10.0
 _SEA: Curve = (np.array([0.0, 1.0]), np.array([0.0, 1.0]))
 
 
@@ -28,6 +30,11 @@ def uniform_flow(river: pd.Series, chainage: float, largest: float) -> Curve:
     flows = _discharges(largest)
     depths = (flows / (river["width"] * river["chezy"] * np.sqrt(river["slope"]))) ** (2 / 3)
     return flows, river["bed_level"] - river["slope"] * chainage + depths
+
+
+def _least_apart(distance: float) -> float:
+    """Ratings closer together than this, as on opposite banks, say nothing of the slope so far away."""
+    return max(1.0, abs(distance) / _FARTHEST)
 
 
 @dataclass
@@ -80,8 +87,9 @@ class Rater:
             return self._between(node, above, below) if above and below else None
         offsets = self._position[rated] - self._position[node]
         places = list(zip(rated, offsets, strict=True))
-        if np.ptp(offsets) < 1.0:
-            return self._from_one(node, places[0], river)
+        nearest = min(places, key=lambda place: abs(place[1]))
+        if np.ptp(offsets) < _least_apart(nearest[1]):
+            return self._from_one(node, nearest, river)
         after = int(np.searchsorted(offsets, 0.0))
         inside = 0 < after < len(rated)
         return self._between(node, *(places[after - 1 : after + 1] if inside else (places[0], places[-1])))
@@ -92,7 +100,7 @@ class Rater:
         slope = river["slope"]
         if np.isnan(slope):
             for upstream in (offset > 0, offset <= 0):
-                if beyond := self._nearest(rated, upstream=upstream):
+                if beyond := self._nearest(rated, upstream=upstream, least=_least_apart(offset)):
                     return self._between(node, place, (beyond[0], beyond[1] + offset))
             slope = 0.0
             if abs(offset) > 500:
@@ -100,10 +108,10 @@ class Rater:
         flows, levels = self._seen_from(node, rated)
         return flows, levels + slope * offset
 
-    def _nearest(self, node: int, *, upstream: bool) -> tuple[int, float] | None:
+    def _nearest(self, node: int, *, upstream: bool, least: float = 1.0) -> tuple[int, float] | None:
         paths = self._paths.reverse(copy=False) if upstream else self._paths
         distances = nx.single_source_dijkstra_path_length(paths, node)
-        found = next(((one, far) for one, far in distances.items() if one in self.given and far >= 1.0), None)
+        found = next(((one, far) for one, far in distances.items() if one in self.given and far >= least), None)
         return found and (found[0], -found[1] if upstream else found[1])
 
     def _between(self, node: int, one: tuple[int, float], other: tuple[int, float]) -> Curve:

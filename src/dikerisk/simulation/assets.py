@@ -44,7 +44,7 @@ def stakes_of(system: System, cells: Cells, problems: Problems) -> Stakes:
     by_land_use = (zone_curves["kind"] == exposure.NO_CURVE)[parcels.zone] & (parcels.pixel >= 0)
     damages = [*_land_use(study, parcels, by_land_use, problems), *_objects(system, parcels, problems)]
     categories = list(dict.fromkeys([name for name, *_ in damages] + [DIRECT] * int(zone_curves["kind"].any())))
-    assets = [Asset(FIRST_CATEGORY + categories.index(name), *rest) for name, *rest in damages]
+    assets = [Asset(FIRST_CATEGORY + categories.index(one[0]), *one[1:]) for one in damages]
     _check_cover(system, parcels, zone_curves, bool(categories), problems)
 
     life, damage = study.settings.life, study.settings.damage
@@ -130,12 +130,14 @@ def _objects(system: System, parcels: Parcels, problems: Problems) -> list[Damag
         text = f"{len(outside)} objects lie outside the zones or the terrain, and come to no harm."
         problems.notice(label, listing(objects["id"].iloc[outside]), text)
     amounts = (objects["value"].to_numpy() / np.maximum(np.bincount(which, minlength=len(objects)), 1))[which]
-    classes, found = _class_curves(study, problems), []
+    classes = _class_curves(study, problems)
+    found: list[Damage] = []
+    curve: Curve
     for (name, category), rows in objects.groupby(["curve", objects["category"].fillna("")], sort=False):
         if name in classes:
             depths = np.unique(np.concatenate([curve[0] for _, curve in classes[name]]))
             total = sum(np.interp(depths, *curve, left=0.0) for _, curve in classes[name])
-            curve, usual = (depths, total / (np.max(total) or 1.0)), classes[name][0][0]
+            curve, usual = (depths, np.divide(total, np.max(total) or 1.0)), classes[name][0][0]
         elif name in jrc.CATEGORIES:
             curve, usual = _built_in(study, name, problems), jrc.CATEGORIES[name]
         else:
@@ -183,7 +185,12 @@ def _check_cover(
         return
     covered = zone_curves["kind"] != exposure.NO_CURVE
     covered[parcels.zone[parcels.pixel >= 0]] |= study.land_use is not None
-    covered[parcels.zone] |= "objects" in study.layers
+    if "objects" in study.layers:
+        missed = ~covered & np.isin(np.arange(len(covered)), parcels.zone)
+        if study.land_use is not None and missed.any():
+            text = "without terrain, land use does not count here, and only objects do. Add rows to the `damage` table."
+            problems.notice(study.label("zones"), listing(system.zones["id"][missed]), text)
+        covered |= missed
     for name in system.zones["id"][~covered]:
         text = "it has neither a damage curve nor land use on terrain. Add its rows to the `damage` table."
         problems.refuse(study.label("zones"), f"'{name}'", text)

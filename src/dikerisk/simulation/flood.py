@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from dikerisk import limits
 from dikerisk.dikes.strength import mean_level
-from dikerisk.problems import InputError, Problems, suggestion
+from dikerisk.problems import InputError, Problem, Problems, suggestion
 from dikerisk.rivers.hydrographs import FORCING, longest_step, span_of
 from dikerisk.simulation import exchange
 from dikerisk.simulation.exchange import Event
@@ -43,6 +44,7 @@ class FloodPlan:
     end: float
     longest_step: float
     sources: tuple[Source, ...] = ()
+    notices: tuple[Problem, ...] = ()
 
     def load(self, model: Model, event: Event) -> None:
         """Makes this the flood of `event`, whose clock is still to be started."""
@@ -85,8 +87,8 @@ class Recorder:
     _steps: list[tuple[Any, ...]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        problems, points = Problems(crs=self.model.study.crs), layer_of(self.model.study, "points")
-        found = [_place(self.model, one.geometry, "points", f"'{one.id}'", problems) for one in points.itertuples()]
+        problems = Problems(crs=self.model.study.crs)
+        found = place_points(self.model, problems)
         problems.stop_if_refused()
         parcels = self.model.cells.parcels
         firsts = [
@@ -123,11 +125,22 @@ class Recorder:
         )
 
 
+def place_points(model: Model, problems: Problems) -> list[tuple[np.ndarray, int]]:
+    points = layer_of(model.study, "points").itertuples()
+    return [_place(model, one.geometry, "points", f"'{one.id}'", problems) for one in points]
+
+
 def event_plan(model: Model, number: int) -> FloodPlan:
     """The Monte Carlo event with this number."""
+    if not model.study.loads:
+        label = model.study.label("settings")
+        raise InputError(f"{label}: without [[inflows]] or a [sea] there are no events. Name a scenario.")
+    if number >= limits.EVENTS:
+        raise InputError(f"no run has an event {number}. Take its number from the table `events` of a run.")
     draws, _ = model.simulator.sampler.draw(np.array([number]))
     never = np.full(len(model.simulator.defences.links), np.inf)
-    return FloodPlan(f"event {number}", draws, never, *model.simulator.engine.span, longest_step(model.study.loads))  # type: ignore[union-attr]
+    start, end = model.simulator.engine.span  # type: ignore[union-attr]
+    return FloodPlan(f"event {number}", draws, never, start, end, longest_step(model.study.loads))
 
 
 def scenario_named(model: Model, name: str | None) -> Scenario:
@@ -145,15 +158,19 @@ def scenario_plan(model: Model, scenario: Scenario) -> FloodPlan:
     study, sampler, problems = model.study, model.simulator.sampler, Problems(crs=model.study.crs)
     label, feature = study.label("settings"), f"scenario '{scenario.name}'"
     has_flood = scenario.peak is not None or scenario.return_period is not None
-    sources = tuple(
-        _source(model, source, study.series[scenario.name, number], f"{feature}, source {number + 1}", problems)
-        for number, source in enumerate(scenario.sources)
-    )
+    sources = place_sources(model, scenario, problems)
     spans = [(source.times[0], source.times[-1]) for source in sources] + [span_of(study.loads)] * has_flood
     start = float(min(first for first, _ in spans))
     end = start + scenario.duration if scenario.duration else float(max(last for _, last in spans))
     if end <= start:
         problems.refuse(label, feature, "it lasts no time. Give it a `duration`.")
+    for number, source in enumerate(sources, 1):
+        if (start < source.times[0] and source.values[0]) or (end > source.times[-1] and source.values[-1]):
+            text = (
+                f"its table runs from {source.times[0]:g} to {source.times[-1]:g} h and the flood from {start:g} to "
+                f"{end:g} h. Outside the table, its first and last values hold."
+            )
+            problems.notice(label, f"{feature}, source {number}", text)
     forced, strengths = np.full(len(model.simulator.defences.links), np.inf), np.full(len(sampler.columns), np.inf)
     if scenario.others_fail:
         strengths[:] = [mean_level([one.strength]) if not one.strength.erodes else np.inf for one in sampler.columns]
@@ -163,11 +180,8 @@ def scenario_plan(model: Model, scenario: Scenario) -> FloodPlan:
             strengths[number] = column.strength.levels(np.zeros((1, column.strength.dimension)))[0]
     owners = [*model.system.locations["id"], *layer_of(study, "compartments")["id"]]
     for breach in scenario.breaches if model.simulator.defences.interactions.breaches else ():
-        links = (
-            np.flatnonzero(model.simulator.defences.links["owner"] == owners.index(breach.id))
-            if breach.id in owners
-            else []
-        )
+        owner = [owners.index(breach.id)] if breach.id in owners else []
+        links = np.flatnonzero(np.isin(model.simulator.defences.links["owner"], owner))
         if not len(links):
             problems.refuse(label, feature, f"nothing can breach at '{breach.id}'. {suggestion(breach.id, owners)}")
         elif not start <= breach.time < end:
@@ -175,11 +189,20 @@ def scenario_plan(model: Model, scenario: Scenario) -> FloodPlan:
             problems.refuse(label, feature, f"{text} Change its `time`, or the `duration`.")
         else:
             forced[links[len(links) // 2]] = breach.time
-            strengths[[column.owner == owners.index(breach.id) for column in sampler.columns]] = np.inf
+            strengths[[column.owner in owner for column in sampler.columns]] = np.inf
     forcing = _forcing(model, scenario, problems)
     problems.stop_if_refused()
     step = min(longest_step(study.loads) if has_flood else np.inf, (end - start) / (200 if sources else 80))
-    return FloodPlan(scenario.name, sampler.typical(forcing, strengths), forced, start, end, step, sources)
+    draws = sampler.typical(forcing, strengths)
+    return FloodPlan(scenario.name, draws, forced, start, end, step, sources, tuple(problems.notices))
+
+
+def place_sources(model: Model, scenario: Scenario, problems: Problems) -> tuple[Source, ...]:
+    name = scenario.name
+    return tuple(
+        _source(model, source, model.study.series[name, number], f"scenario '{name}', source {number + 1}", problems)
+        for number, source in enumerate(scenario.sources)
+    )
 
 
 def _forcing(model: Model, scenario: Scenario, problems: Problems) -> np.ndarray:

@@ -13,6 +13,7 @@ from dikerisk.inundation.land import Inlet, Land, Reservoir, Terrain
 from dikerisk.problems import Problems, listing
 from dikerisk.simulation.system import System
 from dikerisk.study.settings.measures import Compartment
+from dikerisk.study.terrain import LEAST_COVER
 from dikerisk.study.ties import layer_of, pieces_of
 
 _NO_PIXELS = np.zeros(0, np.int64)
@@ -56,8 +57,7 @@ def _terrain_of(system: System, problems: Problems) -> Terrain | None:
     zone_of = features.rasterize(shapes, grid.shape, fill=-1, transform=grid.transform, dtype="int32")
     zone_of[np.isnan(heights)] = -1
     covered = np.bincount(zone_of[zone_of >= 0], minlength=len(zones)) * grid.pixel_area / zones.area.to_numpy()
-    is_pool = zones["floor"].notna() | zones["id"].isin(study.tables.get("storage", {}).get("zone", []))
-    is_pool = (is_pool & (covered < 0.5)).to_numpy() | zones["id"].isin(study.pools).to_numpy()
+    is_pool = _pools(system, covered, problems)
     zone_of[is_pool[zone_of] & (zone_of >= 0)] = -1
     partly = ~is_pool & (covered < 0.9) & ("zones" in study.layers)
     if partly.any():
@@ -77,6 +77,21 @@ def _terrain_of(system: System, problems: Problems) -> Terrain | None:
     return Terrain(
         grid, np.where(zone_of >= 0, heights, np.float32(np.nan)), zone_of, study.roughness, barriers, ridges
     )
+
+
+def _pools(system: System, covered: np.ndarray, problems: Problems) -> np.ndarray:
+    """Which zones are level pools, from the share of each that has terrain."""
+    study, zones = system.study, system.zones
+    planned = zones["id"].isin(study.pools).to_numpy()
+    stored = zones["id"].isin(study.tables.get("storage", {}).get("zone", []))
+    has_own, is_bare = (zones["floor"].notna() | stored).to_numpy() & ~planned, covered < LEAST_COVER
+    for some, text in (
+        (~is_bare, "the terrain covers most of the zone, so its `floor` or storage is not used."),
+        (is_bare & (covered > 0), "the terrain covers less than half of the zone, so it fills as one level pool."),
+    ):
+        if (has_own & some).any():
+            problems.notice(study.label("zones"), listing(zones["id"][has_own & some]), text)
+    return planned | (has_own & is_bare)
 
 
 def _barriers(system: System, grid: Grid, more: list[shapely.LineString]) -> Barriers:

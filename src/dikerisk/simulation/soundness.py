@@ -56,6 +56,8 @@ def explain(system: System, land: Land, defences: Defences, problems: Problems) 
         _explain_dynamic(system, land, problems)
     if system.study.loads:
         _check_levels(system, defences, problems)
+        _check_reached(system, land, problems)
+    _check_overlap(system, land, problems)
 
 
 def _explain_peak(system: System, land: Land, problems: Problems) -> None:
@@ -86,6 +88,31 @@ def _explain_dynamic(system: System, land: Land, problems: Problems) -> None:
         if apart and zones["ring"].iloc[one] == zones["ring"].iloc[other]:
             text = "without terrain, no water passes between these zones. Draw a compartment dike on their border."
             problems.notice(study.label("zones"), listing(zones["id"].iloc[[one, other]]), text)
+
+
+def _check_reached(system: System, land: Land, problems: Problems) -> None:
+    """A zone that no water can enter would pass for a safe one."""
+    zones = system.zones
+    reached = zones["id"].isin(system.locations["zone"]).to_numpy(copy=True)
+    if system.study.settings.simulation.engine == "dynamic":
+        reached |= zones["id"].isin(system.crests["zone"]).to_numpy()
+        reached |= ~np.isin(np.arange(len(zones)), list(land.reservoirs))
+        reached[[side.zone for weir in land.weirs for side in weir[:2]]] = True
+    if len(system.locations) and not reached.all():
+        text = "no breach location leads into the zone, so no river or sea floods it. Add one if it can flood."
+        problems.notice(system.study.label("zones"), listing(zones["id"][~reached]), text)
+
+
+def _check_overlap(system: System, land: Land, problems: Problems) -> None:
+    """A pixel belongs to one zone, but a level pool counts all of its outline."""
+    zones = system.zones
+    for one, other in zones.sindex.query(zones.geometry, predicate="intersects").T if land.reservoirs else ():
+        if one < other and {one, other} & set(land.reservoirs):
+            pair = zones.iloc[[one, other]]
+            shared = pair.geometry.iloc[0].intersection(pair.geometry.iloc[1])
+            if shared.area > 0.01 * pair.area.min():
+                text = f"they overlap by {shared.area / 1e6:.3g} km2, which counts in both. Cut it out of one."
+                problems.notice(system.study.label("zones"), listing(pair["id"]), text, shared)
 
 
 def _check_levels(system: System, defences: Defences, problems: Problems) -> None:

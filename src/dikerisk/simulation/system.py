@@ -165,7 +165,9 @@ def _check_ratings(system: System, rater: Rater, problems: Problems) -> None:
     places = pd.concat([frame[["id", "node", "river"]] for frame in (system.locations, system.crests, system.gauges)])
     for river, some in places[~places["node"].isin(rater.given)].groupby("river"):
         if river in rater.level_water:
-            text = f"it has one rated location and no `slope`, so that rating also holds at {listing(some['id'])}."
+            text = (
+                f"it is rated at one place only and has no `slope`, so that rating also holds at {listing(some['id'])}."
+            )
             problems.notice(study.label("rivers"), f"'{river}'", text)
     if "ratings" not in study.tables:
         return

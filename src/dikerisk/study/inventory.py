@@ -12,7 +12,7 @@ from dikerisk import limits
 from dikerisk.problems import Problems
 from dikerisk.study import rows
 from dikerisk.study.layers import READ_ERRORS, layer_names, open_options
-from dikerisk.study.offline import fault_of
+from dikerisk.study.offline import fault_of, vector_path
 from dikerisk.study.text import decode
 from dikerisk.study.vocabulary import FIELD_WORDS, columns_for
 
@@ -76,7 +76,7 @@ def _items_of(path: Path, suffix: str) -> list[Item]:
 
 
 def _layer(path: Path, name: str, *, named: bool) -> Item:
-    frame = pyogrio.read_dataframe(path, layer=name, max_features=_SAMPLED_FEATURES, **open_options(path))
+    frame = pyogrio.read_dataframe(vector_path(path), layer=name, max_features=_SAMPLED_FEATURES, **open_options(path))
     part, columns = {"layer": name} if named else {}, [str(one) for one in frame.columns if one != "geometry"]
     if not hasattr(frame, "crs"):
         return Item(path, "table", part, columns)

@@ -15,13 +15,13 @@ from geopandas import GeoDataFrame
 from pyogrio import errors
 
 from dikerisk import limits
-from dikerisk.problems import Problems, listing, suggestion
+from dikerisk.problems import Problems, listing
 from dikerisk.study.catalogue import Field, Shape
 from dikerisk.study.crs import fits_its_crs, own_crs
-from dikerisk.study.offline import local_file
+from dikerisk.study.offline import local_file, vector_path
 from dikerisk.study.settings.base import LayerSource
 from dikerisk.study.shapes import plain_shapes
-from dikerisk.study.tables import source_label
+from dikerisk.study.tables import choose_part, source_label
 from dikerisk.study.values import columns_named, conform
 
 READ_ERRORS = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError, ValueError, LookupError)
@@ -140,15 +140,16 @@ def _from_file(source: LayerSource, folder: Path, label: str, problems: Problems
 
 def _read(path: Path, source: LayerSource, label: str, problems: Problems) -> GeoDataFrame | None:
     names = layer_names(path)
-    name = _choose([name for name, drawn in names.items() if drawn] or list(names), source.layer, label, problems)
+    with_geometry = [name for name, drawn in names.items() if drawn] or list(names)
+    name = choose_part(with_geometry, source.layer, "layer", label, problems)
     if name is None:
         return None
     options = {"layer": name, "encoding": source.encoding or _encoding(path, label, problems), **open_options(path)}
-    facts = pyogrio.read_info(path, **options)
+    facts = pyogrio.read_info(vector_path(path), **options)
     if _too_many(facts["features"], label, problems):
         return None
     most = limits.FEATURES + 1 if facts["features"] < 0 else None
-    frame = pyogrio.read_dataframe(path, fid_as_index=True, on_invalid="fix", max_features=most, **options)
+    frame = pyogrio.read_dataframe(vector_path(path), fid_as_index=True, on_invalid="fix", max_features=most, **options)
     if not isinstance(frame, GeoDataFrame):
         problems.refuse(label, "", "it is a table without geometry. Name a layer, or give a CSV the columns x and y")
         return None
@@ -168,7 +169,7 @@ def _restore_mixed_columns(frame: GeoDataFrame, path: Path, facts: dict[str, Any
     """A column of both numbers and text is parsed as JSON on the way in, which turns "201.880" into 201.88."""
     kinds = zip(facts["fields"], facts.get("ogr_subtypes", []), strict=False)
     if mixed := [name for name, kind in kinds if kind == "OFSTJSON"]:
-        read, _, _, columns = pyogrio.raw.read(path, columns=mixed, read_geometry=False, **options)
+        read, _, _, columns = pyogrio.raw.read(vector_path(path), columns=mixed, read_geometry=False, **options)
         for name, texts in zip(read["fields"], columns, strict=True):
             frame[name] = pd.Series(texts, frame.index, "object").replace(r"^(-?\d+)\.0$", r"\1", regex=True)
 
@@ -176,27 +177,14 @@ def _restore_mixed_columns(frame: GeoDataFrame, path: Path, facts: dict[str, Any
 def layer_names(path: Path) -> dict[str, bool]:
     """The layers and tables in a file, and whether each has a geometry."""
     if "DOWNLOAD_SCHEMA" not in open_options(path):
-        return {name: kind is not None for name, kind in pyogrio.list_layers(path)}
+        return {name: kind is not None for name, kind in pyogrio.list_layers(vector_path(path))}
     # Listing takes no options, so it would fetch the schema that a GML file points at.
     names = {}
     with contextlib.suppress(errors.DataLayerError):
         for number in itertools.count():
-            facts = pyogrio.read_info(path, layer=number, **open_options(path))
+            facts = pyogrio.read_info(vector_path(path), layer=number, **open_options(path))
             names[facts["layer_name"]] = facts["geometry_type"] is not None
     return names
-
-
-def _choose(names: list[str], wanted: str | None, label: str, problems: Problems) -> str | None:
-    if wanted is None and len(names) == 1:
-        return names[0]
-    if wanted is None:
-        text = f'it holds the layers {listing(names)}. Name one, as in {{ path = "...", layer = "..." }}'
-        problems.refuse(label, "", text if names else "it holds no layer. Name another file")
-        return None
-    name = wanted if wanted in names else next((one for one in names if one.lower() == wanted.lower()), None)
-    if name is None:
-        problems.refuse(label, "", f"it has no layer '{wanted}' with a geometry. {suggestion(wanted, names)}")
-    return name
 
 
 def _encoding(path: Path, label: str, problems: Problems) -> str | None:

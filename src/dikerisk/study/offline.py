@@ -3,6 +3,7 @@
 import re
 import zipfile
 from pathlib import Path
+from urllib.parse import quote
 from xml.etree import ElementTree
 
 from dikerisk.problems import Problems
@@ -40,6 +41,16 @@ def local_file(given: str, folder: Path, label: str, problems: Problems) -> Path
         problems.refuse(label, "", fault)
         return None
     return path
+
+
+def vector_path(path: Path) -> str:
+    """A local file as pyogrio must be given it: that cuts a plain path at "!" and ";", and opens another file."""
+    whole = path.absolute()
+    if not {"!", ";"} & set(str(whole)):
+        return str(whole)
+    if whole.suffix.lower() == ".zip":
+        return f"/vsizip/{whole.as_posix()}"
+    return f"/vsicached?file={quote(whole.as_posix())}"
 
 
 def fault_of(path: Path, depth: int = 0) -> str:

@@ -187,8 +187,8 @@ def _key_hint(location: Place) -> str:
     homes = [name for name in Settings.model_fields if key in _keys_at((name,))]
     if key in Settings.model_fields and len(location) > 1 and not homes:
         return "It belongs at the top of the file, before the first section."
-    if len(homes) == 1 and homes[0] != location[0] and key not in Settings.model_fields:
-        return f"It belongs under [{homes[0]}]. {suggestion(key, known)}"
+    if homes and location[0] not in homes and key not in Settings.model_fields:
+        return f"It belongs under {' or '.join(f'[{home}]' for home in homes)}. {suggestion(key, known)}"
     return suggestion(key, known)
 
 

@@ -52,8 +52,8 @@ def read_contents(
     whole, lost = not problems.errors, _lost_keys(problems)
     study = Contents(settings, folder, label)
     base = folder or Path.cwd()
-    _read_maps(study, base, problems, whole)
     _read_tables(study, base, problems)
+    _read_maps(study, base, problems, whole)
     checks.fill_defaults(study, problems)
     checks.spell_classes(study)
     tie_references(study, problems, lost=lost)
@@ -116,7 +116,9 @@ def _read_maps(study: Contents, folder: Path, problems: Problems, whole: bool) -
         if "dikes" in study.layers and "zones" not in sources:
             _enclose(study, problems)
         if terrain is not None and terrain_crs is not None:
-            found = read_terrain(terrain, study.crs, study.layers.get("zones"), folder=folder, problems=problems)
+            zones, storage = study.layers.get("zones"), study.tables.get("storage")
+            stored = () if storage is None else storage["zone"].dropna().unique()
+            found = read_terrain(terrain, study.crs, zones, folder=folder, problems=problems, stored=stored)
             if found is not None:
                 study.grid, study.terrain, study.ridges = found.grid, found.heights, found.ridges
     _read_on_terrain(study, folder, problems, whole)

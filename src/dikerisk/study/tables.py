@@ -14,7 +14,7 @@ from dikerisk import limits
 from dikerisk.problems import Problems, listing, suggestion
 from dikerisk.study import numerals, rows
 from dikerisk.study.catalogue import Field
-from dikerisk.study.offline import local_file
+from dikerisk.study.offline import local_file, vector_path
 from dikerisk.study.settings.base import Source, TableSource
 from dikerisk.study.text import decode, find_file, read_bytes
 from dikerisk.study.values import as_text, columns_named, conform
@@ -100,21 +100,23 @@ def _from_file(
     return frame, "." if delimiter == "," else None
 
 
-def _choose(names: list[str], wanted: str | None, role: str, key: str, label: str, problems: Problems) -> str | None:
-    """The sheet or layer that the study names, or else the only one, or else the one named after the role."""
+def choose_part(
+    names: list[str], wanted: str | None, key: str, label: str, problems: Problems, *, role: str | None = None
+) -> str | None:
+    """The sheet or layer that the study names, or else the only one, or else the one named after a given role."""
     if wanted is None and len(names) == 1:
         return names[0]
     if wanted in names:
         return wanted
-    for name in names:
-        if name.strip().lower() == (wanted or role).strip().lower():
+    for name in names if (sought := wanted or role) else ():
+        if name.strip().lower() == str(sought).strip().lower():
             return name
     if wanted is not None:
         problems.refuse(label, "", f"the file has no {key} '{wanted}'. {suggestion(wanted, names)}")
     elif names:
         problems.refuse(label, "", f'the file holds {listing(names)}. Name one in the study: {key} = "...".')
     else:
-        problems.refuse(label, "", "the file holds no table. Fill it in, or take it out of the study.")
+        problems.refuse(label, "", "the file holds no table or layer. Fill it in, or take it out of the study.")
     return None
 
 
@@ -125,13 +127,14 @@ def _from_gis_file(path: Path, source: TableSource, role: str, problems: Problem
     if local_file(str(path.absolute()), path.parent, label, problems) is None:
         return None
     try:
-        layer = _choose(list(pyogrio.list_layers(path)[:, 0]), source.layer, role, "layer", label, problems)
+        file = vector_path(path)
+        layer = choose_part(list(pyogrio.list_layers(file)[:, 0]), source.layer, "layer", label, problems, role=role)
         if layer is None:
             return None
-        if pyogrio.read_info(path, layer=layer)["features"] > limits.TABLE_ROWS:
+        if pyogrio.read_info(file, layer=layer)["features"] > limits.TABLE_ROWS:
             problems.refuse(label, "", _TOO_LONG)
             return None
-        return pyogrio.read_dataframe(path, layer=layer, read_geometry=False, encoding=source.encoding)
+        return pyogrio.read_dataframe(file, layer=layer, read_geometry=False, encoding=source.encoding)
     except (RuntimeError, ValueError, LookupError) as error:
         problems.refuse(label, "", f"the file cannot be read as a table ({error}). Export it again.")
         return None
@@ -162,7 +165,7 @@ def _from_workbook(
     if wanted is None and names:
         named = {name: layout.header_in(sheets[name][: rows.HEADER_SEARCH])[1] for name in names}
         names = [name for name in names if named[name] == max(named.values())]
-    name = _choose(names, wanted, role, "sheet", label, problems)
+    name = choose_part(names, wanted, "sheet", label, problems, role=role)
     return None if name is None else sheets[name]
 
 

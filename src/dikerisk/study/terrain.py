@@ -1,6 +1,7 @@
 """The terrain on the study's working grid."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,11 +17,14 @@ from dikerisk.grid import Grid
 from dikerisk.problems import Problems, listing
 from dikerisk.study.band import Band, UnusableRaster, open_band
 from dikerisk.study.crs import HOW_TO_DECLARE
+from dikerisk.study.numerals import loose_id
 from dikerisk.study.resampling import TILE, Bounds, Projection, part_of, resample, tiles
 from dikerisk.study.settings.base import TerrainSource
 
 USUAL_PIXELS = 4_000_000
 POSSIBLE_HEIGHTS = (-500.0, 9000.0)
+LEAST_COVER = 0.5
+"""A zone with a floor or storage is a level pool where the terrain covers less of it than this."""
 # Breaches and sources lie on the outline of a zone or just outside it.
 _MARGIN = 500.0
 _LARGEST_FACTOR = 1000
@@ -42,9 +46,18 @@ class Terrain:
 
 
 def read_terrain(
-    source: TerrainSource, crs: pyproj.CRS, zones: GeoDataFrame | None, *, folder: Path, problems: Problems
+    source: TerrainSource,
+    crs: pyproj.CRS,
+    zones: GeoDataFrame | None,
+    *,
+    folder: Path,
+    problems: Problems,
+    stored: Iterable[str] = (),
 ) -> Terrain | None:
-    """The terrain in the study's CRS, on its own grid where that is upright, square and of a workable size."""
+    """The terrain in the study's CRS, on its own grid where that is upright, square and of a workable size.
+
+    The zones in `stored` have a storage table, and so need no terrain.
+    """
     with open_band(source, "terrain", folder, problems) as band:
         if band is None:
             return None
@@ -59,7 +72,7 @@ def read_terrain(
             raise UnusableRaster(
                 "it holds nothing but nodata where the study lies. Check the file, `band` and `nodata`"
             )
-        if _covers(terrain, zones, band.label, problems):
+        if _covers(terrain, zones, stored, band.label, problems):
             return terrain
     return None
 
@@ -152,8 +165,10 @@ def _coarsened(projection: Projection, grid: Grid, factor: int) -> Terrain:
     return Terrain(grid, heights, (east, south))
 
 
-def _covers(terrain: Terrain, zones: GeoDataFrame | None, label: str, problems: Problems) -> bool:
-    """Counts the holes, and refuses zones that have neither terrain nor a floor."""
+def _covers(
+    terrain: Terrain, zones: GeoDataFrame | None, stored: Iterable[str], label: str, problems: Problems
+) -> bool:
+    """Counts the holes, and refuses zones that have no terrain, floor or storage."""
     grid, holes = terrain.grid, np.isnan(terrain.heights)
     if zones is None or not len(zones):
         if holes.any():
@@ -167,6 +182,9 @@ def _covers(terrain: Terrain, zones: GeoDataFrame | None, label: str, problems: 
     bare = (on_grid == 0) | ((missing == pixels) & (pixels > 0))
     floored = zones["floor"].notna().to_numpy() if "floor" in zones else np.zeros(len(zones), bool)
     ids = zones["id"].to_numpy()
+    floored = floored | np.isin([loose_id(one) for one in ids], [loose_id(one) for one in stored])
+    # In a level pool, the land that the terrain misses holds water like the rest.
+    bare |= floored & ((pixels - missing) * grid.pixel_area < LEAST_COVER * zones.area.to_numpy())
     if (missing[~bare] > 0).any():
         text = _holes_text(int(missing[~bare].sum()), int(pixels[~bare].sum()), grid, "of all zones")
         problems.notice(label, f"zone {listing(ids[~bare & (missing > 0)])}", text)
@@ -174,7 +192,7 @@ def _covers(terrain: Terrain, zones: GeoDataFrame | None, label: str, problems: 
         text = f"{1 - on_grid[row]:.0%} of this zone lies beyond the terrain's edge, and holds no water or damage"
         problems.notice(label, f"zone '{ids[row]}'", text, zones.geometry.iloc[row])
     for row in np.flatnonzero(bare & ~floored):
-        text = "the terrain does not overlap this zone. Extend it, give the zone a `floor`, or check both systems"
+        text = "the terrain does not overlap this zone. Extend it, give a `floor` or storage, or check both systems"
         problems.refuse(label, f"zone '{ids[row]}'", f"{text}. {HOW_TO_DECLARE}", zones.geometry.iloc[row])
     return not (bare & ~floored).any()
 

@@ -145,8 +145,23 @@ class Tier:
     def _to_zone(self, places: gpd.GeoDataFrame, role: str | None) -> None:
         zones = zones_of(self.study)
         if len(zones):
+            is_guessed = places["zone"].isna()
             self._to_nearest(places, "zone", zones, role)
+            self._check_bank(places[is_guessed & places["zone"].notna()], zones, role or "dikes")
         places["ring"] = places["zone"].map(dict(zip(zones["id"], zones["ring"], strict=True)))
+
+    def _check_bank(self, places: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, role: str) -> None:
+        """Where a dike's own zone is not in the study, the nearest one may lie on the other bank."""
+        outlines = zones.set_index("id").geometry.loc[places["zone"]].to_numpy()
+        rivers = shapely.STRtree([piece["line"] for piece in self.graph.nodes.values()])
+        ties = shapely.shortest_line(places.geometry.to_numpy(), outlines)
+        apart = np.flatnonzero(shapely.length(ties) > 1.0)
+        across = places.iloc[apart[np.unique(rivers.query(ties[apart], predicate="crosses")[0])]]
+        if len(across):
+            text = (
+                "a river runs between it and the nearest zone, which it floods. Check its position, or name its `zone`."
+            )
+            self.problems.notice(self.study.label(role), listing(across["id"].unique()), text, across.geometry.iloc[0])
 
     def _to_nearest(self, places: gpd.GeoDataFrame, name: str, features: gpd.GeoDataFrame, role: str | None) -> None:
         """Fills the blanks of a field with the nearest feature's id. With a `role`, far places are refused."""

@@ -1,0 +1,140 @@
+"""The commands, from a folder of files to the terminal and the files that they write."""
+
+import json
+import tomllib
+
+import geopandas as gpd
+import pyogrio
+import pytest
+from whole import studies as made
+from whole.studies import command, saved
+
+import dikerisk
+
+NAMES = ["[bold]`${1+1}`{{ 7*7 }}", "=1+1\\\"'</script>"]
+
+
+def test_odd_names_stay_as_typed(tmp_path):
+    one, other = NAMES
+    layers = {"breaches": made.breaches(NAMES), "zones": made.zones([other, one], floor=11.0)}
+    tables = {"ratings": made.ratings(*NAMES, fall=0.2), "damage": made.damage(*NAMES)}
+    saved(tmp_path, name=one, scenarios=made.scenario(one, name=other), **layers, **tables)
+    for arguments, kind in ((["run", "--engine", "peak"], "risk"), (["flood", "--scenario", other], "flood")):
+        status, printed = command(*arguments, tmp_path, "--out", tmp_path / kind)
+        assert status == 0 and one in printed and other in printed
+        assert gpd.read_file(tmp_path / kind / f"{kind}.gpkg", layer="breaches")["id"].tolist() == NAMES
+        for page in (tmp_path / kind).glob("*.html"):
+            assert other not in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["my polders", "new!", "a!b; c#d"])
+def test_a_folder_may_have_any_name(tmp_path, name):
+    folder = tmp_path / name
+    folder.mkdir()
+    made.zones(floor=11.0).to_file(tmp_path / "zones.gpkg")
+    made.breaches().to_file(tmp_path / "breaches.shp")
+    gpd.GeoDataFrame(made.damage("west", "east"), geometry=[None] * 4, crs=made.CRS).to_file(tmp_path / "damage.gpkg")
+    made.raster(tmp_path / "terrain.tif")
+    for path in tmp_path.glob("*.*"):
+        path.rename(folder / path.name)
+    saved(folder, zones="zones.gpkg", breaches="breaches.shp", damage="damage.gpkg", terrain="terrain.tif")
+    status, printed = command("check", folder)
+    assert status == 0, printed
+    assert dikerisk.read_result(folder / "results").breaches["zone"].tolist() == ["west", "east"]
+    draft = tomllib.loads(dikerisk.init(folder / "draft", layers=folder).read_text(encoding="utf-8"))
+    assert {"rivers", "breaches", "zones"} <= set(draft["layers"]) and "terrain" in draft["rasters"]
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_results_in_the_study_s_own_folder_spare_its_inputs(tmp_path):
+    made.zones(floor=11.0).to_file(tmp_path / "flood.gpkg")
+    before = {path: path.read_bytes() for path in saved(tmp_path, zones="flood.gpkg").iterdir()}
+    status, printed = command("flood", tmp_path, "--out", tmp_path)
+    assert status == 2 and "would overwrite this input" in printed
+    assert command("check", tmp_path, "--out", tmp_path)[0] == 0
+    assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_all_problems_come_together(tmp_path):
+    saved(tmp_path, simulaton={"events": 5}, breaches=made.breaches(fail_sd=-1), damage=made.damage("west", "eastt"))
+    status, printed = command("run", tmp_path)
+    assert status == 2 and "Traceback" not in printed
+    assert all(words in printed for words in ("'simulation'?", "fail_sd", "Did you mean 'east'?"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "--events", "0"], "events"),
+        (["run", "--engine", "peek"], "peak"),
+        (["run", "--workers", "0"], "workers"),
+        (["flood", "--scenario", "hihg"], "Did you mean 'high'?"),
+        (["flood", "--event", "-1"], "from 0 up"),
+        (["flood", "--event", str(10**20)], "event"),
+        (["flood", "--solver", "raster"], "terrain"),
+    ],
+)
+def test_a_bad_option_is_refused(tmp_path, arguments, words):
+    status, printed = command(*arguments, saved(tmp_path))
+    assert status == 2 and words in printed
+
+
+@pytest.mark.parametrize("engine", made.ENGINES)
+def test_a_study_that_never_floods_gives_a_zero_with_a_bound(tmp_path, engine):
+    terrain = made.raster(tmp_path / "terrain.tif")
+    saved(tmp_path, terrain=terrain, breaches=made.breaches(fail_level=60.0), zones=made.zones(population=100))
+    status, printed = command("run", tmp_path, "--engine", engine)
+    summary = json.loads((tmp_path / "results/summary.json").read_text(encoding="utf-8"))["summary"]
+    assert status == 0 and "nan" not in printed.lower().split()
+    assert summary["probability"] == summary["ead"] == summary["fatalities"] == 0
+    assert 0 < summary["probability_bound"] < 0.2
+    assert all((tmp_path / "results" / page).stat().st_size > 5000 for page in ("map.html", "report.html"))
+
+
+def test_check_places_the_problems_of_a_refused_study(tmp_path):
+    status, printed = command("check", saved(tmp_path, breaches=made.breaches(first=(6000, 0))))
+    problems = gpd.read_file(tmp_path / "results/check.gpkg", layer="problems").query("severity == 'error'")
+    assert status == 2 and "check.gpkg" in printed
+    assert problems["feature"].tolist() == ["'A'"] and problems.geometry.x.item() == made.WEST + 6000
+
+
+def test_check_on_an_unreadable_or_absent_study(tmp_path):
+    (tmp_path / "study.toml").write_text("[layers\n", encoding="utf-8")
+    assert command("check", tmp_path)[0] == 2
+    assert len(gpd.read_file(tmp_path / "results/check.gpkg", layer="problems")) == 1
+    assert command("check", tmp_path / "absent" / "study.toml")[0] == 2 and not (tmp_path / "absent").exists()
+
+
+def test_check_finds_a_scenario_that_cannot_run():
+    late = made.scenario(breaches=[{"id": "A", "time": 50}])
+    assert "opens at 50 h" in dikerisk.check(made.study(scenarios=late)).problems["text"][0]
+
+
+def test_init_copies_an_example_once(tmp_path):
+    assert command("init", tmp_path / "new")[0] == 0
+    assert dikerisk.read_study(tmp_path / "new").loads
+    status, printed = command("init", tmp_path / "new")
+    assert status == 2 and "already holds" in printed
+    status, printed = command("init", tmp_path / "other", "--example", "ijsel")
+    assert status == 2 and "Did you mean 'ijssel'?" in printed and not (tmp_path / "other").exists()
+
+
+@pytest.mark.parametrize("form", ["folder", "from", "geopackage"])
+def test_a_drafted_study_runs_once_its_inflow_is_filled_in(tmp_path, form):
+    own, given = saved(tmp_path / "own"), made.inputs()
+    (own / "study.toml").unlink()
+    if form == "geopackage":
+        for role in ("rivers", "breaches", "zones", "ratings", "damage"):
+            pyogrio.write_dataframe(given[role], own / "all.gpkg", layer=role)
+    arguments = {"folder": [own], "from": [tmp_path / "new", "--from", own], "geopackage": [own / "all.gpkg"]}[form]
+    assert command("init", *arguments)[0] == 0
+    draft = (tmp_path / "new" if form == "from" else own) / "study.toml"
+    status, printed = command("check", draft)
+    assert status == 2 and "[[inflows]]" in printed
+    with draft.open("a", encoding="utf-8") as file:
+        file.write(
+            '[[inflows]]\nriver = "main"\npeak = { distribution = "gumbel", location = 6000, scale = 1000 }\n'
+            'wave = "../own/wave.csv"\n[breaching]\ngrowth = "instant"\nmax_width = 50\nlead_time = 2\n'
+            "[simulation]\nevents = 200\nreturn_periods = [100]\n"
+        )
+    assert made.ead(made.run(draft)) == pytest.approx(made.ead(made.run(made.study())), rel=1e-9)
