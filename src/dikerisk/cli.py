@@ -199,8 +199,9 @@ def calibrate(
 
 
 @app.command()
-def fragility(study: Study, out: Out = None, seed: Seed = None) -> None:
+def fragility(study: Study, out: Out = None, seed: Seed = None, workers: Workers = None) -> None:
     """Fragility curves and failure probabilities from mechanisms."""
+    # It takes one core, which is within any limit that `workers` sets.
     _analyse("fragility", study, out, seed=seed)
 
 

@@ -14,9 +14,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Kernels take Python's and numpy's scalars alike.
+Index = int | np.integer
+Flag = bool | np.bool_
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from dikerisk([.\w]*) import \(?([\w\s,]+?)\)?$", re.MULTILINE)

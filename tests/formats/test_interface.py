@@ -20,7 +20,7 @@ FUNCTIONS = {
     "example_path": ({"name": "ijssel"}, {}),
     "init": ({"folder": REQUIRED}, {"example": None, "layers": None}),
     "check": (STUDY, {}),
-    "run": (STUDY, ONE_MODE | {"target_error": None, "checkpoint": None}),
+    "run": (STUDY, ONE_MODE | {"target_error": None, "checkpoint": None, "refine": None, "calibration": None}),
     "flood": (
         STUDY | {"scenario": None},
         {"event": None, "solver": "cells", "seed": None, "interaction": None, "workers": None, "progress": False},
@@ -45,12 +45,12 @@ COMMANDS = {
     "demo": f"name {RUN} --interaction",
     "init": "folder --example --from",
     "check": "study --out",
-    "run": f"study {RUN} --interaction --scheduler --target-error",
+    "run": f"study {RUN} --interaction --scheduler --target-error --refine --calibration",
     "flood": "study --out --scenario --event --solver --seed --interaction --workers",
     "compare": f"study {RUN} --scheduler",
     "prioritise": f"study {RUN} --interaction --scheduler --raise --budget --objective",
     "calibrate": "study --out --floods --seed --workers --scheduler",
-    "fragility": "study --out --seed",
+    "fragility": "study --out --seed --workers",
     "standard": f"study {RUN} --interaction --scheduler",
 }
 

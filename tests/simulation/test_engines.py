@@ -131,7 +131,7 @@ def test_the_peak_engine_lets_in_no_more_than_the_zone_holds_and_explains_what_i
 
 @pytest.fixture(scope="module")
 def valley():
-    """Two rings on one slope, parted by a low dike. Only the upper one has breaches, and the far one is weak from behind."""
+    """Two rings on one slope, parted by a low dike. The upper one has the breaches; B is weak from behind."""
     ground = np.tile(np.linspace(12, 9, 80), (30, 1))
     return dikerisk.Study(
         terrain=raster(ground),

@@ -34,7 +34,7 @@ def risk_rasters(model: Model, tally: np.ndarray, events: int, zone_ead: np.ndar
             if one.channel in _DEATHS
         ]
         values["individual_risk"] = (
-            sum(_summed(model, one, tally[:, :, _DEATHS[one.channel]]) for one in lethal) / events
+            np.sum([_summed(model, one, tally[:, :, _DEATHS[one.channel]]) for one in lethal], axis=0) / events
         )
     for period in model.study.settings.simulation.return_periods:
         levels = _level_passed(passed[:, :, channels.WEIGHT] / events, 1 / period, ladders)

@@ -105,7 +105,7 @@ def solve(pattern: Pattern, cells: np.ndarray, diagonal: np.ndarray, slots: np.n
                 values[rows[slot]] -= lower * values[cell]
                 shift = done - slot - one
                 for later in range(slot + one, end):
-                    _subtract_scaled(slots, targets[later + shift], later, upper, lower)
+                    _subtract_scaled(slots, targets[later + shift], later, upper, lower)  # type: ignore[call-arg]
             done += end - slot - one
     for cell in cells[::-1]:
         value = values[cell]

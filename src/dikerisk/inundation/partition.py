@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import ndimage, spatial
 
-from dikerisk.compiled import kernel
+from dikerisk.compiled import Index, kernel
 from dikerisk.inundation.land import Terrain
 
 _CELLS_WANTED = 210
@@ -129,7 +129,7 @@ def _spread(
 
 
 @kernel
-def _step(climbs: np.ndarray, columns: int, pixel: int, way: int) -> tuple[int, float]:
+def _step(climbs: np.ndarray, columns: int, pixel: Index, way: int) -> tuple[Index, float]:
     """The neighbour to the east, south, west or north, and the climb to it: inf where there is no way."""
     axis = way % 2
     stride = columns if axis else 1

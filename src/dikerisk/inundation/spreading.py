@@ -58,7 +58,7 @@ def dry_water(mesh: Mesh, ports: np.ndarray) -> Water:
     flows = np.concatenate([filled(FLOW, len(faces), a=faces["a"], b=faces["b"], slot=faces["slot"]), ports])
     bottom = mesh.cells["bottom"]
     pools = filled(POOL, count, level=bottom, next_level=bottom, highest=bottom, segment=mesh.cells["first"])
-    lists = [np.zeros(size, np.uint64) for size in (count, len(flows), len(flows))]
+    lists = np.zeros(count, np.uint64), np.zeros(len(flows), np.uint64), np.zeros(len(flows), np.uint64)
     matrix = np.zeros(count), np.zeros((len(mesh.pattern.rows), 2)), np.zeros(count)
     return Water(pools, flows.astype(FLOW), *lists, np.zeros(1, COUNTS), *matrix)
 

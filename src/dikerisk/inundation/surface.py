@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import Index, lean_kernel
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.elimination import LOWER, UPPER, solve
 from dikerisk.inundation.faces import GRADUAL
@@ -13,7 +13,7 @@ from dikerisk.inundation.spreading import Water, table_position
 
 @lean_kernel
 def slope_surface(
-    mesh: Mesh, cell: int, levels: np.ndarray, volumes: np.ndarray, is_open: np.ndarray, patch_levels: np.ndarray
+    mesh: Mesh, cell: Index, levels: np.ndarray, volumes: np.ndarray, is_open: np.ndarray, patch_levels: np.ndarray
 ) -> None:
     """Gives a wet cell's patches their levels, on a plane that leans towards the neighbours it shares water with."""
     this = mesh.cells[cell]

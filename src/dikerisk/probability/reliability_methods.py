@@ -184,7 +184,8 @@ class _Rays:
 
     def nearest(self, count: int) -> np.ndarray:
         """The nearest crossings, leaving out those within 1.5 of a nearer one."""
-        points, found = self.points[np.argsort((self.points**2).sum(axis=1))], []
+        points = self.points[np.argsort((self.points**2).sum(axis=1))]
+        found: list[np.ndarray] = []
         while len(points) and len(found) < count:
             found.append(points[0])
             points = points[np.linalg.norm(points - points[0], axis=1) > 1.5]

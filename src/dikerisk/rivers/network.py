@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from dikerisk.compiled import kernel, lean_kernel
+from dikerisk.compiled import Index, kernel, lean_kernel
 from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.curves import Curve, X, held_at_ends, look_up, pack, seek, value_on
 from dikerisk.records import filled, record
@@ -61,7 +61,8 @@ def lay_out(
 
     on_reach = np.array([station.reach for station in stations], dtype=np.int64)
     chainages = np.array([station.chainage for station in stations])
-    node_of, runs, count = np.zeros(len(stations), np.int64), [], 0
+    runs: list[np.ndarray] = []
+    node_of, count = np.zeros(len(stations), np.int64), 0
     for number, reach in enumerate(reaches):
         here = np.flatnonzero(on_reach == number)
         here = here[np.argsort(chainages[here], kind="stable")]
@@ -134,7 +135,7 @@ def branch_flow(reaches: np.ndarray, splits: np.ndarray, reach: int, total: floa
 
 
 @lean_kernel
-def rated_level(nodes: np.ndarray, ratings: np.ndarray, segment_of: np.ndarray, node: int, flow: float) -> float:
+def rated_level(nodes: np.ndarray, ratings: np.ndarray, segment_of: np.ndarray, node: Index, flow: float) -> float:
     """The level at a node. `segment_of` remembers where each node's last look-up ended."""
     segment_of[node] = seek(ratings, X, nodes[node].first, nodes[node].last, segment_of[node], flow)
     return value_on(ratings, segment_of[node], flow)

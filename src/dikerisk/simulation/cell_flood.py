@@ -74,7 +74,7 @@ def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, fra
         duration,
     )
     first_wet = times[max(int(np.argmax(np.sum(volumes, axis=1) > 0)) - 1, 0)]
-    steps = np.unique(np.searchsorted(times, np.linspace(first_wet, plan.end - 1e-9, FRAMES))) if frames else []
+    steps = np.unique(np.searchsorted(times, np.linspace(first_wet, plan.end - 1e-9, FRAMES if frames else 0)))
     in_zones = [np.bincount(mesh.cells["zone"], stored, len(model.system.zones)) for stored in volumes]
     is_weir, passed = mesh.faces["line"] >= 0, state.water.flows["volume"]
     return Flood(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import Index, lean_kernel
 from dikerisk.consequences.exposure import Exposure
 from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.curves import SLOPE, X, Y, inverse_on, look_up, seek, value_on
@@ -175,8 +175,8 @@ def _undisturbed(defences: Defences, draws: Draws, scratch: Scratch, row: int) -
 
 
 @lean_kernel
-def _list_suspects(rules: PeakRules, strengths: np.ndarray, scratch: Scratch) -> int:
-    """Lists the modes that this flood might break, in the order of their nodes. Most are ruled out by one comparison."""
+def _list_suspects(rules: PeakRules, strengths: np.ndarray, scratch: Scratch) -> np.int64:
+    """Lists the modes that this flood might break, in the order of their nodes. One comparison rules out most."""
     count, first = np.uint64(0), np.uint64(0)
     for reach in range(len(scratch.flows)):
         rung, end = 0, np.uint64(rules.reach_ends[reach])
@@ -194,12 +194,12 @@ def _list_suspects(rules: PeakRules, strengths: np.ndarray, scratch: Scratch) ->
 
 @lean_kernel
 def _weakest(
-    defences: Defences, rules: PeakRules, draws: Draws, scratch: Scratch, row: int, count: int, stops: int
+    defences: Defences, rules: PeakRules, draws: Draws, scratch: Scratch, row: int, count: Index, stops: int
 ) -> int:
     """The mode with the most negative margin, or -1. A suspect meets what passed the last stop above it."""
     network, nodes, ratings = defences.network, scratch.nodes, defences.network.ratings
     while True:
-        weakest, lowest, stop, flow, felt = -1, 0.0, 0, 0.0, 0.0
+        weakest, lowest, stop, flow, felt = np.int64(-1), 0.0, 0, 0.0, 0.0
         for number in range(np.uint64(count)):
             suspect = scratch.suspects[number]
             while stop < stops and scratch.stops[np.uint64(stop)] <= suspect.node:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import Flag, lean_kernel
 from dikerisk.inundation.raster.flow import LEAD, inlined, inverse_cube_root, single
 from dikerisk.inundation.raster.pixels import FILM, STRIP, Pixels
 from dikerisk.inundation.weir import weir_flow
@@ -154,7 +154,7 @@ def _source_depth(
 
 
 @lean_kernel
-def pour(pixels: Pixels, exchanges: Exchanges, new: int, time: float, seconds: float, trial: bool) -> float:
+def pour(pixels: Pixels, exchanges: Exchanges, new: int, time: float, seconds: float, trial: Flag) -> float:
     """Apply the sources. A `trial` changes nothing, and finds the largest depth that they would make at a stroke."""
     deepest = 0.0
     for number in range(exchanges.sources.size):

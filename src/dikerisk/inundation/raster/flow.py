@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import compiled_with
+from dikerisk.compiled import Flag, compiled_with
 from dikerisk.constants import GRAVITY
 from dikerisk.inundation.raster.pixels import FILM, Pixels, Records
 
@@ -127,7 +127,7 @@ def move(pixels: Pixels, old: int, start: int, stop: int, pace: Pace) -> tuple[A
 
 
 @inlined
-def fill(pixels: Pixels, new: int, start: int, stop: int, seconds: float, size: float) -> tuple[Any, bool]:
+def fill(pixels: Pixels, new: int, start: int, stop: int, seconds: float, size: float) -> tuple[Any, Flag]:
     """Renew the depths from the new flows. Returns the bits of the largest head, and whether a pixel is overdrawn."""
     one, width = np.uint64(1), np.uint64(pixels.width)
     depth, head, east, south = pixels.depth, pixels.head[new], pixels.east[new], pixels.south[new]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from dikerisk.inundation.raster.exchange import INLET, LINK, OUTFALL, SOURCE, WE
 from dikerisk.inundation.raster.pixels import Layout, Pixels
 
 # The pixels on either side of the east faces, and of the south faces.
-_SIDES = ((np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:]))
+_SIDES: tuple[tuple[Any, Any], ...] = ((np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:]))
 
 
 @dataclass(frozen=True)

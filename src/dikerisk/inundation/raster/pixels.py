@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import Index, lean_kernel
 from dikerisk.records import record
 
 STRIP = 16
@@ -74,7 +74,7 @@ class Layout(NamedTuple):
     def allocate(self, count: int, dtype: type = np.float32) -> np.ndarray:
         """Zeroed flat rasters that start on cache lines, staggered so that they do not compete for the same ones."""
         length = (self.length // 1024 + 1) * 1024 + 5 * STRIP
-        block = np.zeros(count * length + STRIP, dtype)
+        block: np.ndarray = np.zeros(count * length + STRIP, dtype)
         start = -block.ctypes.data % 64 // block.itemsize
         return block[start : start + count * length].reshape(count, length)
 
@@ -89,7 +89,7 @@ def sleeping_strips(layout: Layout, is_open: np.ndarray) -> Strips:
 
 
 @lean_kernel
-def watch(strips: Strips, strip: int, width: int) -> None:
+def watch(strips: Strips, strip: Index, width: int) -> None:
     if strips.state[strip] == ASLEEP:
         strips.state[strip] = WATCHED
         strips.watched[strips.counts[0]] = strip

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import Flag, Index, lean_kernel
 from dikerisk.constants import GRAVITY, SECONDS_PER_HOUR
 from dikerisk.inundation.raster.atomics import atomic_add, atomic_read, atomic_swap, give_way
 from dikerisk.inundation.raster.exchange import Exchanges, drain, link_rise, overflow, pass_links, pour, take_back
@@ -93,7 +93,7 @@ def record_all(water: Water) -> None:
 
 
 @inlined
-def _sweep_row(water: Water, number: int, pace: Pace, moving: bool, filling: bool) -> tuple[int, int, int]:
+def _sweep_row(water: Water, number: int, pace: Pace, moving: Flag, filling: Flag) -> tuple[int, int, int]:
     clock, row = water.clock[0], water.strips.rows[number]
     old, stop, fastest, deepest, hasty = clock.steps % 2, row.first, 0, 0, 0
     while stop < row.end:
@@ -133,7 +133,7 @@ def _sweep_band(water: Water, band: int) -> None:
 
 
 @lean_kernel
-def work(water: Water, worker: int) -> None:
+def work(water: Water, worker: Index) -> None:
     """Take bands: the leader (0) until its step is done, the others until they are dismissed.
 
     Each starts with its own, which are in its cache, and goes on with the others' from the far end.
@@ -175,7 +175,7 @@ def _offer_bands(water: Water, workers: int) -> None:
 
 
 @lean_kernel
-def _highest(board: np.ndarray, entry: int) -> float:
+def _highest(board: np.ndarray, entry: Index) -> Any:
     highest = 0
     for band in range(board[BANDS]):
         highest = max(highest, board[(band + 1) * LINE + entry])
@@ -183,7 +183,7 @@ def _highest(board: np.ndarray, entry: int) -> float:
 
 
 @lean_kernel
-def _total(board: np.ndarray, entry: int) -> int:
+def _total(board: np.ndarray, entry: Index) -> int:
     total = 0
     for band in range(board[BANDS]):
         total += board[(band + 1) * LINE + entry]
