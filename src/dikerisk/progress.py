@@ -47,7 +47,7 @@ def task(description: str, total: float | None = None) -> Iterator[Callable[[flo
         nonlocal logged
         display.advance(number, amount)
         # A log file cannot redraw a bar, so it gets a line every ten seconds.
-        if display.disable and state.elapsed - logged > 10 and state.time_remaining:
+        if display.disable and state.elapsed - logged > 10 and state.percentage >= 2 and state.time_remaining:
             logged = state.elapsed
             say(f"{description}: {state.percentage:.0f}%, about {state.time_remaining:.0f} s left")
 

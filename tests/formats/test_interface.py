@@ -34,6 +34,11 @@ FUNCTIONS = {
         {"yearly_losses": REQUIRED},
         {"quantity": "damage", "method": "moments", "currency": "", "risk_aversion": 3, "multiplication_factor": None},
     ),
+    "reliability": (
+        {"limit_state": REQUIRED, "variables": REQUIRED},
+        {"method": "importance", "draws": None, "seed": 1},
+    ),
+    "LimitState": ({"name": REQUIRED, "function": REQUIRED}, {"breaches": None, "side": "river", "hours": 0.0}),
     "Study": ({}, {"folder": None, "limit_states": ()}),
     "Result.write": ({"self": REQUIRED, "folder": REQUIRED}, {}),
     "Result.plot": ({"self": REQUIRED, "name": REQUIRED}, {}),

@@ -16,7 +16,7 @@ from dikerisk.api.arguments import StudyOrPath, as_model, as_study
 from dikerisk.api.results import Result
 from dikerisk.api.resumable import ResumableResult
 from dikerisk.output.checkpoint_files import CheckpointFiles
-from dikerisk.problems import InputError, suggestion
+from dikerisk.problems import InputError, Problem, suggestion
 from dikerisk.simulation.cell_flood import cell_flood
 from dikerisk.simulation.flood import event_plan, scenario_named, scenario_plan
 from dikerisk.simulation.workers import local_workers, workers_for
@@ -92,7 +92,11 @@ def flood(
         raise InputError(f"there is no solver '{solver}'. {suggestion(solver, ['cells', 'raster'])}")
     if event is not None and (scenario is not None or event < 0):
         raise InputError("give either a scenario, or the number of an event, from 0 up.")
-    study = as_study(study, seed=seed, interaction=interaction, engine="dynamic")
+    study = as_study(study, seed=seed, interaction=interaction)
+    if event is not None and study.settings.simulation.engine == "peak":
+        text = "the event is replayed in time, so its breaches and damage differ from those of the peak engine's run."
+        study = study.replace(notices=[*study.notices, Problem(study.label("settings"), "", text)])
+    study = study.with_options(engine="dynamic")
     with bars.shown(progress):
         cores, model = local_workers(workers).count, as_model(study)
         plan = scenario_plan(model, scenario_named(model, scenario)) if event is None else event_plan(model, event)

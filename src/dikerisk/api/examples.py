@@ -37,7 +37,7 @@ def init(
     files = [] if source is None else [path.relative_to(source) for path in source.rglob("*") if path.is_file()]
     if target.is_file():
         raise InputError(f"{target} is a file. Name a folder for the study.")
-    if taken := [name for name in files or ["study.toml"] if (target / name).exists()]:
+    if taken := [name for name in files or [Path("study.toml")] if (target / name).exists()]:
         raise InputError(f"{target} already holds {listing(taken)}. Choose another folder, or move those away.")
     if layers is not None:
         from dikerisk.study.discover import describe_study

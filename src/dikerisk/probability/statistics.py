@@ -53,16 +53,16 @@ def probability_by_group(weights: np.ndarray, matrix: sparse.csr_array) -> Estim
 def quantiles(weights: np.ndarray, values: np.ndarray, exceedances: np.ndarray) -> Estimate:
     """The values that are passed with the given probabilities; NaN beyond the reach of the sample.
 
-    The error is that of the probability, carried through the curve (Woodruff 1952).
+    The error is that of the probability, carried through the curve over two errors either way (Woodruff 1952).
     """
     order = np.argsort(values)[::-1]
     ranked, count = weights[order], len(weights)
     passed = from_sums(np.cumsum(ranked), np.cumsum(ranked * ranked), count)
     middle = passed.value - ranked / (2 * count)
     spread = np.interp(exceedances, middle, passed.error)
-    value, higher, lower = (np.interp(exceedances + side * spread, middle, values[order]) for side in (0, -1, 1))
+    value, higher, lower = (np.interp(exceedances + 2 * side * spread, middle, values[order]) for side in (0, -1, 1))
     known = exceedances >= passed.value[0]
-    return Estimate(np.where(known, value, np.nan), np.where(known, (higher - lower) / 2, np.nan))
+    return Estimate(np.where(known, value, np.nan), np.where(known, (higher - lower) / 4, np.nan))
 
 
 def exceedance_steps(weights: np.ndarray, values: np.ndarray, most: int = 200) -> tuple[np.ndarray, Estimate]:

@@ -133,6 +133,8 @@ def _modes(system: System, links: np.ndarray) -> np.ndarray:
         if column.location >= 0:
             places = [(column.location, strength.side == "land")]
         else:
-            places = [(link, side) for link in np.flatnonzero(links["owner"] == column.owner) for side in (False, True)]
+            places = [
+                (int(link), side) for link in np.flatnonzero(links["owner"] == column.owner) for side in (False, True)
+            ]
         modes += [(strength.hours, warning, link, number, erosion, mechanism, side) for link, side in places]
     return np.array(modes, dtype=MODE)
