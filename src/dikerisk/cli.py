@@ -1,5 +1,6 @@
 """The command line: it parses, calls the API and prints."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -236,6 +237,8 @@ def _options(
 
 def main() -> None:
     """Exit status 0: done; 2: bad input; 1: anything else."""
+    # Importing the libraries makes millions of objects that all stay, and sweeping them costs a second or two.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may lack the letters of a name.
         if isinstance(stream, io.TextIOWrapper):

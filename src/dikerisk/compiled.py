@@ -24,6 +24,7 @@ Flag = bool | np.bool_
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from dikerisk([.\w]*) import \(?([\w\s,]+?)\)?$", re.MULTILINE)
+_USUAL: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _configuring = threading.Lock()
 
 
@@ -37,6 +38,11 @@ def lean_kernel(function: Function) -> Function:
     return compiled_with(_nrt=False)(function)
 
 
+def inner_kernel(function: Function) -> Function:
+    """A lean kernel for other kernels only. Python must not call it: its wrapper, most of the work, is left out."""
+    return compiled_with(_nrt=False, no_cpython_wrapper=True)(function)
+
+
 def compiled_with(**options: Any) -> Callable[[Function], Function]:
     """A kernel decorator with further numba options."""
 
@@ -46,7 +52,7 @@ def compiled_with(**options: Any) -> Callable[[Function], Function]:
             config: Any = numba.config
             before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
             try:
-                return numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)(function)
+                return numba.njit(cache=folder is not None, **_USUAL, **options)(function)
             finally:
                 config.CACHE_DIR = before
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import kernel, lean_kernel
+from dikerisk.compiled import inner_kernel, kernel, lean_kernel
 from dikerisk.consequences.mortality import MortalityRules
 from dikerisk.curves import Curve, X, held_at_ends, look_up, pack, seek, value_on
 from dikerisk.records import filled, record
@@ -121,7 +121,7 @@ def _cross(
                     by_parcel[parcel] += by_knot[patch[parcel], knot] * value_on(segments, segment, depth)
 
 
-@lean_kernel
+@inner_kernel
 def place_on_ladder(ladders: np.ndarray, patch: int, knots: int, level: float) -> tuple[int, float]:
     """The knot below a level, and the way from there to the next. The level must lie above the patch's bottom."""
     squared = (level - ladders[patch].bottom) * ladders[patch].scale ** 2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import inner_kernel
 from dikerisk.curves import SLOPE, X, Y, inverse_on, seek, value_on
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.elimination import LOWER, UPPER, solve
@@ -63,7 +63,7 @@ def dry_water(mesh: Mesh, ports: np.ndarray) -> Water:
     return Water(pools, flows.astype(FLOW), *lists, np.zeros(1, COUNTS), *matrix)
 
 
-@lean_kernel
+@inner_kernel
 def drain(mesh: Mesh, water: Water) -> None:
     """Makes the land dry for the next event."""
     counts = water.counts[0]
@@ -79,7 +79,7 @@ def drain(mesh: Mesh, water: Water) -> None:
     counts.cells = counts.flows = counts.moving = 0
 
 
-@lean_kernel
+@inner_kernel
 def enlist(water: Water, number: int) -> None:
     """Takes a flow and its two cells into the computation. The list of cells stays in order of elimination."""
     flow, counts = water.flows[number], water.counts[0]
@@ -99,7 +99,7 @@ def enlist(water: Water, number: int) -> None:
             counts.cells += 1
 
 
-@lean_kernel
+@inner_kernel
 def table_position(depth: float) -> tuple[np.uint64, float]:
     """The knot of a face's table below a depth, and the way from there to the next."""
     position = math.sqrt(depth) * KNOTS_PER_ROOT_METRE
@@ -107,7 +107,7 @@ def table_position(depth: float) -> tuple[np.uint64, float]:
     return np.uint64(knot), position - knot
 
 
-@lean_kernel
+@inner_kernel
 def try_step(mesh: Mesh, water: Water, seconds: float, coefficient: float) -> float:
     """Fills in what passes, and the next volumes and levels. Returns the largest change of a cell's mean depth."""
     pools, flows, counts, rises = water.pools, water.flows, water.counts[0], water.rises
@@ -136,7 +136,7 @@ def try_step(mesh: Mesh, water: Water, seconds: float, coefficient: float) -> fl
     return change
 
 
-@lean_kernel
+@inner_kernel
 def _add_flows(mesh: Mesh, water: Water, coefficient: float) -> None:
     """Linearises each face's flow at the present levels, and enters all flows in the matrix."""
     pools, counts, diagonal, rises, slots = water.pools, water.counts[0], water.diagonal, water.rises, water.slots
@@ -188,7 +188,7 @@ def _add_flows(mesh: Mesh, water: Water, coefficient: float) -> None:
     counts.moving = moving
 
 
-@lean_kernel
+@inner_kernel
 def _add_storage(mesh: Mesh, water: Water, seconds: float) -> None:
     storage = mesh.storage
     for cell in water.cells[: water.counts[0].cells]:
@@ -204,7 +204,7 @@ def _add_storage(mesh: Mesh, water: Water, seconds: float) -> None:
         water.diagonal[cell] += area / seconds
 
 
-@lean_kernel
+@inner_kernel
 def _take_no_more_than_there_is(water: Water, seconds: float) -> None:
     """Cuts the outflows of cells that would be overdrawn. That may overdraw the next cell, so it is repeated."""
     pools, counts = water.pools, water.counts[0]
@@ -231,7 +231,7 @@ def _take_no_more_than_there_is(water: Water, seconds: float) -> None:
                     pools[giver].outflow += abs(flow.passed) * seconds
 
 
-@lean_kernel
+@inner_kernel
 def keep_step(mesh: Mesh, water: Water, time: float, hours: float, seconds: float, is_open: np.ndarray) -> None:
     """Makes the tried step, which ends at `time`, the present. Water goes on to the faces that are `is_open`."""
     pools, counts = water.pools, water.counts[0]
@@ -267,7 +267,7 @@ def keep_step(mesh: Mesh, water: Water, time: float, hours: float, seconds: floa
                     enlist(water, mesh.faces_of[entry])
 
 
-@lean_kernel
+@inner_kernel
 def _note_rise(pool: np.void, ground: float, time: float, hours: float) -> None:
     """The mean rate of rise over the first 1.5 m above the cell's typical ground."""
     before, after = pool["level"] - ground, pool["next_level"] - ground

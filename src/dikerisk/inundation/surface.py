@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from dikerisk.compiled import Index, lean_kernel
+from dikerisk.compiled import Index, inner_kernel
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.elimination import LOWER, UPPER, solve
 from dikerisk.inundation.faces import GRADUAL
 from dikerisk.inundation.spreading import Water, table_position
 
 
-@lean_kernel
+@inner_kernel
 def slope_surface(
     mesh: Mesh, cell: Index, levels: np.ndarray, volumes: np.ndarray, is_open: np.ndarray, patch_levels: np.ndarray
 ) -> None:
@@ -42,7 +42,7 @@ def slope_surface(
         patch_levels[patch] = levels[cell] + math.copysign(min(abs(lean), most), lean)
 
 
-@lean_kernel
+@inner_kernel
 def trace_origin(mesh: Mesh, water: Water, origin: int) -> None:
     """Leaves in `water.rises` the share of each cell's flood that came in through the flow `origin`.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.curves import X, held_at_ends, pack, seek, value_on
 from dikerisk.records import filled, record
 from dikerisk.rivers.loads import Load
@@ -108,7 +108,7 @@ def load_at(loads: np.ndarray, number: int, peak: float, factor: float, time: fl
     return load.mean_level + surge * factor + load.tide_amplitude * math.cos(2.0 * math.pi * time / load.tide_period)
 
 
-@lean_kernel
+@inner_kernel
 def sample_at(hydrographs: np.ndarray, reach: int, position: float) -> float:
     """A hydrograph between its samples. It holds its end values."""
     position = min(max(position, 0.0), hydrographs.shape[1] - 1.000000001)

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from dikerisk.compiled import Index, kernel, lean_kernel
+from dikerisk.compiled import Index, inner_kernel, kernel
 from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.curves import Curve, X, held_at_ends, look_up, pack, seek, value_on
 from dikerisk.records import filled, record
@@ -127,14 +127,14 @@ def _tabled_splits(graph: nx.DiGraph, reaches: np.ndarray, splits: pd.DataFrame 
     return segments
 
 
-@lean_kernel
+@inner_kernel
 def branch_flow(reaches: np.ndarray, splits: np.ndarray, reach: int, total: float) -> float:
     """What a reach takes of the flow that arrives at its head."""
     branch = reaches[reach]
     return total * (branch.share if branch.first < 0 else look_up(splits, branch.first, branch.last, total))
 
 
-@lean_kernel
+@inner_kernel
 def rated_level(nodes: np.ndarray, ratings: np.ndarray, segment_of: np.ndarray, node: Index, flow: float) -> float:
     """The level at a node. `segment_of` remembers where each node's last look-up ended."""
     segment_of[node] = seek(ratings, X, nodes[node].first, nodes[node].last, segment_of[node], flow)

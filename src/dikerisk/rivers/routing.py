@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.records import filled, record
 from dikerisk.rivers.hydrographs import Waves, sample_at
 from dikerisk.rivers.network import Network, branch_flow, rated_level
@@ -57,19 +57,19 @@ def still_rivers(network: Network, waves: Waves, shortest_step: float) -> Rivers
     )
 
 
-@lean_kernel
+@inner_kernel
 def level_of(network: Network, rivers: Rivers, node: int, flow: float) -> float:
     return rated_level(network.nodes, network.ratings, rivers.segment_of, node, flow) + rivers.nodes[node].felt
 
 
-@lean_kernel
+@inner_kernel
 def position_of(network: Network, waves: Waves, node: int, time: float) -> float:
     """The place in its reach's hydrograph of the flow that passes a node at this time."""
     here = network.nodes[node]
     return (time - here.lag - network.reaches[here.reach].offset - waves.start) / waves.spacing
 
 
-@lean_kernel
+@inner_kernel
 def find_peaks(network: Network, waves: Waves, rivers: Rivers) -> None:
     """Finds each reach's undisturbed peak, and makes that the highest of every node."""
     for number, reach in enumerate(network.reaches):
@@ -85,7 +85,7 @@ def find_peaks(network: Network, waves: Waves, rivers: Rivers) -> None:
             state.largest, state.highest = peak.flow, level_of(network, rivers, node, peak.flow)
 
 
-@lean_kernel
+@inner_kernel
 def start_rivers(network: Network, waves: Waves, rivers: Rivers, time: float) -> None:
     """Sets the rivers at `time`, undisturbed until then."""
     rivers.clock[0].time, rivers.clock[0].step, rivers.times[0] = time, 0, time
@@ -103,7 +103,7 @@ def start_rivers(network: Network, waves: Waves, rivers: Rivers, time: float) ->
             state.level = level_of(network, rivers, node, state.passing)
 
 
-@lean_kernel
+@inner_kernel
 def look_ahead(network: Network, waves: Waves, rivers: Rivers, hours: float) -> None:
     """The undisturbed flow at the end of the coming step, and the changes of earlier steps that arrive in it."""
     now, step, mask = rivers.clock[0].time, rivers.clock[0].step, len(rivers.times) - 1
@@ -130,7 +130,7 @@ def look_ahead(network: Network, waves: Waves, rivers: Rivers, hours: float) -> 
                 nodes[node].earlier += (total + rate * (when - start)) / hours
 
 
-@lean_kernel
+@inner_kernel
 def enter_reach(network: Network, rivers: Rivers, number: int, hours: float) -> None:
     """Starts a pass down one reach. Reaches must be entered in their order, and left by `leave_reach`."""
     if number == 0:
@@ -146,14 +146,14 @@ def enter_reach(network: Network, rivers: Rivers, number: int, hours: float) -> 
         add_flow(network, rivers, reach.head, after - before, hours)
 
 
-@lean_kernel
+@inner_kernel
 def leave_reach(network: Network, rivers: Rivers, number: int) -> None:
     reach = network.reaches[number]
     rivers.totals[reach.mouth, 0] += rivers.nodes[reach.tail].undisturbed
     rivers.totals[reach.mouth, 1] += rivers.nodes[reach.tail].change
 
 
-@lean_kernel
+@inner_kernel
 def add_flow(network: Network, rivers: Rivers, source: int, flow: float, hours: float) -> None:
     """Lets a flow enter at a node, and passes on the part that reaches the next nodes within this step."""
     rivers.nodes[source].added = flow
@@ -164,12 +164,12 @@ def add_flow(network: Network, rivers: Rivers, source: int, flow: float, hours: 
         rivers.nodes[node].change += flow * arrived
 
 
-@lean_kernel
+@inner_kernel
 def felt_change(change: float, feels: int) -> float:
     return change if feels == EVERYTHING else max(change, 0.0) if feels == ONLY_RISES else 0.0
 
 
-@lean_kernel
+@inner_kernel
 def keep_flows(network: Network, rivers: Rivers, hours: float, feels: int) -> None:
     """Makes the last pass the present."""
     clock, mask = rivers.clock[0], len(rivers.times) - 1
@@ -193,7 +193,7 @@ def keep_flows(network: Network, rivers: Rivers, hours: float, feels: int) -> No
         spread_backwater(network, rivers.nodes, rivers.segment_of, rivers.totals, feels)
 
 
-@lean_kernel
+@inner_kernel
 def spread_backwater(
     network: Network, nodes: np.ndarray, segment_of: np.ndarray, totals: np.ndarray, feels: int
 ) -> None:
@@ -223,7 +223,7 @@ def spread_backwater(
         totals[reach.source, 0] += step * (reach.share if reach.first < 0 else 0.5)
 
 
-@lean_kernel
+@inner_kernel
 def _level_change(network: Network, segment_of: np.ndarray, node: int, before: float, after: float) -> float:
     if before == after:
         return 0.0

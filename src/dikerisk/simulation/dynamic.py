@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.inundation import spreading
 from dikerisk.inundation.cells import Mesh
@@ -115,7 +115,7 @@ def advance(defences: Defences, polder: Polder, state: Flooding, until: float) -
     return event.rivers.clock[0].time
 
 
-@lean_kernel
+@inner_kernel
 def _propose_sources(mesh: Mesh, state: Flooding, ports: np.ndarray, hours: float) -> None:
     for number, source in enumerate(state.sources):
         port = ports[number]
@@ -128,7 +128,7 @@ def _propose_sources(mesh: Mesh, state: Flooding, ports: np.ndarray, hours: floa
             port.flow = source.value + 0.5 * source.rate * hours
 
 
-@lean_kernel
+@inner_kernel
 def _stop_returns(defences: Defences, water: Water, ports: np.ndarray, seconds: float) -> None:
     """A linearised inflow turns outward where other water lifts the land past the river. It stays on the land."""
     for number, link in enumerate(defences.links):

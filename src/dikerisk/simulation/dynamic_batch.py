@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.consequences.exposure import BY_VOLUME, Exposure
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.surface import trace_origin
@@ -81,14 +81,14 @@ def _simulate(
     return len(draws.forcing)
 
 
-@lean_kernel
+@inner_kernel
 def _note_extremes(state: Flooding, ledger: Ledger, row: int, level: int, discharge: int) -> None:
     for place in range(len(ledger.watched) if row < len(ledger.extremes) else 0):
         node = state.event.rivers.nodes[ledger.watched[place]]
         ledger.extremes[row, place, level], ledger.extremes[row, place, discharge] = node.highest, node.largest
 
 
-@lean_kernel
+@inner_kernel
 def _note_volumes(mesh: Mesh, state: Flooding, ledger: Ledger) -> None:
     for zone in ledger.zones:
         zone.stored = 0.0
@@ -98,7 +98,7 @@ def _note_volumes(mesh: Mesh, state: Flooding, ledger: Ledger) -> None:
         zone.volume = max(zone.volume, zone.stored)
 
 
-@lean_kernel
+@inner_kernel
 def _book(
     defences: Defences, polder: Polder, exposure: Exposure, draws: Draws, state: Flooding, ledger: Ledger, row: int
 ) -> None:

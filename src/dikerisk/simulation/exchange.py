@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.dikes.breach import INSTANT, grown_width, growth_clock
 from dikerisk.dikes.erosion import erosion_rate
@@ -85,7 +85,7 @@ def load_event(defences: Defences, event: Event, draws: Draws, row: int) -> floa
     return first
 
 
-@lean_kernel
+@inner_kernel
 def _time_of_passing(defences: Defences, rivers: Rivers, node: int, level: float) -> float:
     if not rivers.nodes[node].highest > level:
         return np.inf
@@ -155,7 +155,7 @@ def settle_flows(defences: Defences, event: Event, ports: np.ndarray, hours: flo
     _pass_down(defences, event, ports, hours, False)
 
 
-@lean_kernel
+@inner_kernel
 def _pass_down(defences: Defences, event: Event, ports: np.ndarray, hours: float, solving: bool) -> None:
     network, rivers, feels = defences.network, event.rivers, defences.interactions.feels
     for number, reach in enumerate(network.reaches):
@@ -182,7 +182,7 @@ def _pass_down(defences: Defences, event: Event, ports: np.ndarray, hours: float
         routing.leave_reach(network, rivers, number)
 
 
-@lean_kernel
+@inner_kernel
 def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int, is_sea: bool) -> None:
     """The flow at which the weir agrees with the river's level, which that same flow draws down or raises."""
     link, passage, port, rivers = defences.links[number], event.passages[number], ports[number], event.rivers
@@ -224,14 +224,14 @@ def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int
         port.slope_b = abs(flow) / max(abs(max(level, sill) - land), 1e-6)
 
 
-@lean_kernel
+@inner_kernel
 def _entrance(event: Event, number: int, depth: float) -> float:
     knot, part = table_position(max(depth, 0.0))
     below, above = event.entrances[number, knot], event.entrances[number, np.int64(knot) + 1]
     return below + part * (above - below)
 
 
-@lean_kernel
+@inner_kernel
 def _margins(defences: Defences, event: Event, number: int) -> tuple[float, float]:
     """How far a mode's load stands above its strength and the other side, at the start and the end of the step."""
     mode, strength = defences.modes[number], event.strengths[number]
@@ -243,7 +243,7 @@ def _margins(defences: Defences, event: Event, number: int) -> tuple[float, floa
     return passage.far - max(strength, passage.land), passage.next_far - max(strength, passage.next_land)
 
 
-@lean_kernel
+@inner_kernel
 def _wear_in_step(defences: Defences, event: Event, number: int, hours: float) -> tuple[float, float]:
     """What this step adds to a mode that takes time to fail, and the total at which it does."""
     mode = defences.modes[number]
@@ -316,7 +316,7 @@ def finish_step(defences: Defences, event: Event, ports: np.ndarray, hours: floa
     return _open_forced(defences, event) or failed
 
 
-@lean_kernel
+@inner_kernel
 def _open_forced(defences: Defences, event: Event) -> bool:
     opened = False
     for number, passage in enumerate(event.passages):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import lean_kernel
+from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.consequences.exposure import (
     AREA,
     FAST_DEATHS,
@@ -78,14 +78,14 @@ def blank_ledger(mesh: Mesh, exposure: Exposure, watched: np.ndarray, rows: tupl
     )
 
 
-@lean_kernel
+@inner_kernel
 def has_room(ledger: Ledger, links: int) -> bool:
     """Whether the lists can take the worst that one more event could add."""
     filled = ledger.filled[0]
     return filled.uses + links <= len(ledger.uses) and filled.losses + links * len(ledger.zones) <= len(ledger.losses)
 
 
-@lean_kernel
+@inner_kernel
 def note_use(ledger: Ledger, row: int, link: int, mode: int) -> None:
     use = ledger.uses[ledger.filled[0].uses]
     use.event, use.link, use.mode = row, link, mode
@@ -164,7 +164,7 @@ def assess(
             cell.damage = (cell.damage + zone.damage * ledger.volumes[number] / zone.stored) * (1.0 + exposure.indirect)
 
 
-@lean_kernel
+@inner_kernel
 def attribute(mesh: Mesh, ledger: Ledger, wet: np.ndarray, shares: np.ndarray, row: int, link: int) -> None:
     """Lists the losses that go to one link, given its share of the water in each cell."""
     for zone in ledger.zones:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dikerisk.compiled import Index, lean_kernel
+from dikerisk.compiled import Index, inner_kernel, lean_kernel
 from dikerisk.consequences.exposure import Exposure
 from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.curves import SLOPE, X, Y, inverse_on, look_up, seek, value_on
@@ -161,7 +161,7 @@ def _simulate(
     return len(draws.forcing)
 
 
-@lean_kernel
+@inner_kernel
 def _undisturbed(defences: Defences, draws: Draws, scratch: Scratch, row: int) -> None:
     network = defences.network
     for junction in range(network.junctions):
@@ -174,7 +174,7 @@ def _undisturbed(defences: Defences, draws: Draws, scratch: Scratch, row: int) -
         scratch.totals[reach.mouth, 0] += flow
 
 
-@lean_kernel
+@inner_kernel
 def _list_suspects(rules: PeakRules, strengths: np.ndarray, scratch: Scratch) -> np.int64:
     """Lists the modes that this flood might break, in the order of their nodes. One comparison rules out most."""
     count, first = np.uint64(0), np.uint64(0)
@@ -228,7 +228,7 @@ def _weakest(
             return suspect.mode
 
 
-@lean_kernel
+@inner_kernel
 def _add_stop(stops: np.ndarray, count: int, node: int) -> int:
     """Inserts a node in the rising list, if it is not there. Returns the new length."""
     place = count
@@ -242,7 +242,7 @@ def _add_stop(stops: np.ndarray, count: int, node: int) -> int:
     return count + 1
 
 
-@lean_kernel
+@inner_kernel
 def _local_flow(loads: np.ndarray, load: int, peak: float, moment: np.void) -> float:
     """The local wave: the peak that reaches a place times the wave's factor, or the sea's level."""
     if loads[load].sea:
@@ -250,7 +250,7 @@ def _local_flow(loads: np.ndarray, load: int, peak: float, moment: np.void) -> f
     return peak * moment["factor"]
 
 
-@lean_kernel
+@inner_kernel
 def _endures(
     defences: Defences,
     rules: PeakRules,
@@ -276,7 +276,7 @@ def _endures(
     return wear == 0.0 or wear < (mode.hours if mode.erosion < 0 else draws.erosion[row, mode.erosion, 2])
 
 
-@lean_kernel
+@inner_kernel
 def _outflow(
     growth: BreachRules,
     link: np.void,
@@ -295,7 +295,7 @@ def _outflow(
     return min(weir_flow(max(level, sill), sill, sill, widest if link["planned"] else width, growth.coefficient), flow)
 
 
-@lean_kernel
+@inner_kernel
 def _route(defences: Defences, rules: PeakRules, widest: np.ndarray, scratch: Scratch, stops: np.ndarray) -> None:
     """Passes the peaks down the network, by way of the nodes `stops`. Water may re-enter anywhere, so it iterates."""
     network, nodes, allowed = defences.network, scratch.nodes, defences.interactions
@@ -336,7 +336,7 @@ def _route(defences: Defences, rules: PeakRules, widest: np.ndarray, scratch: Sc
         spread_backwater(network, nodes, scratch.segment_of, scratch.totals, allowed.feels)
 
 
-@lean_kernel
+@inner_kernel
 def _book(
     defences: Defences,
     rules: PeakRules,

@@ -62,12 +62,14 @@ class Tier:
         study, dikes = self.study, layer_of(self.study, "dikes")
         role = "breaches" if "breaches" in study.layers else "dikes"
         places = layer_of(study, "breaches").assign(key=lambda frame: frame["id"])
-        if role == "dikes":
-            places = self._along_dikes(dikes)
-        if len(places) > limits.LOCATIONS:
-            text = f"there are {len(places):,} breach locations, and the limit is {limits.LOCATIONS:,}. Use fewer."
+        spacing = study.settings.breaching.spacing
+        along = np.maximum(np.rint(shapely.length(shapely.get_parts(dikes.geometry.to_numpy())) / spacing), 1)
+        if (count := len(places) if role == "breaches" else int(along.sum())) > limits.LOCATIONS:
+            text = f"there are {count:,} breach locations, and the limit is {limits.LOCATIONS:,}. Use fewer."
             self.problems.refuse(study.label(role), "", text)
             self.problems.stop_if_refused()
+        if role == "dikes":
+            places = self._along_dikes(dikes)
         places["planned"] = False
         places = pd.concat([places, *study.planned], ignore_index=True) if study.planned else places
         if len(dikes):
