@@ -2,7 +2,7 @@
 
     python benchmarks/priorities.py [STUDY] [--events N] [--only example study]
 
-`example` prioritises a million events of the bundled bac-hung-hai. `study` holds the prioritisation of the folder
+`example` simulates and prioritises a million events of the bundled bac-hung-hai. `study` holds the prioritisation of the folder
 STUDY, sequence included, against one run of it. Exits with 1 if a target is missed.
 """
 
@@ -11,8 +11,11 @@ import sys
 import time
 
 import dikerisk
+from dikerisk.analysis.sample import draw_sample
+from dikerisk.simulation.model import build_model
+from dikerisk.simulation.workers import local_workers
 
-MOST_SECONDS, MOST_RUNS = 60.0, 15.0
+MOST_SIMULATING, MOST_SECONDS, MOST_RUNS = 3.0, 60.0, 15.0
 
 
 def timed(work, *arguments, **options):
@@ -41,8 +44,13 @@ def measured(folder, events):
 
 
 def example(arguments):
+    model = build_model(dikerisk.read_study(dikerisk.example_path("bac-hung-hai")).with_options(events=1_000_000))
+    model.simulator.warm_up()
+    _, simulating = timed(draw_sample, model, local_workers())
+    text = f"a million years simulated in {simulating:.1f} s (at most {MOST_SIMULATING:g})"
+    is_quick = verdict(text, simulating <= MOST_SIMULATING)
     _, ranking = measured(dikerisk.example_path("bac-hung-hai"), 1_000_000)
-    return verdict(f"prioritised in {ranking:.1f} s (at most {MOST_SECONDS:g})", ranking <= MOST_SECONDS)
+    return verdict(f"prioritised in {ranking:.1f} s (at most {MOST_SECONDS:g})", ranking <= MOST_SECONDS) and is_quick
 
 
 def study(arguments):

@@ -19,8 +19,9 @@ _SURVIVAL = special.ndtr(-np.r_[-np.inf, _LOWEST + _WIDTH * np.arange(1, _BINS),
 _MASS = -np.diff(_SURVIVAL)
 
 # The shares of the events: as in nature; where the system fails; where each part fails; along the whole tail.
-_NATURAL, _SYSTEM, _PARTS, _TAIL = 0.24, 0.48, 0.19, 0.09
+_NATURAL, _SYSTEM, _PARTS, _TAIL = 0.33, 0.44, 0.16, 0.07
 _NEGLIGIBLE = 1e-18
+_TELLING_BREACHES = 6
 # A smaller shift of a strength gains too little to pay for a component of its own.
 _WORTH_A_SHIFT = 1.3
 
@@ -76,8 +77,10 @@ def aimed_at(targets: list[Target], watched: list[tuple[float, ...]], rarest: fl
         aimed[key] = aimed.get(key, 0.0) + share * shape / shape.sum()
 
     probabilities = np.array([target.chance @ _MASS for target in targets])
-    # Rare parts get more than their due, so that each has a usable estimate of its own.
-    claims = probabilities**0.25 / max((probabilities**0.25).sum(), _NEGLIGIBLE)
+    # Rare parts get more than their due, so that each has a usable estimate of its own. Among hundreds that is
+    # out of reach, and trying would spend the events on floods that break everything.
+    claims = probabilities ** np.interp(len(targets), [20, 150], [0.25, 0.6])
+    claims /= max(claims.sum(), _NEGLIGIBLE)
     unshifted: dict[tuple[float, ...], list[np.ndarray]] = {}
     tops = dict.fromkeys(watched, 0.5 - special.ndtri(rarest))
     for target, probability, claim in zip(targets, probabilities, claims, strict=True):
@@ -91,9 +94,10 @@ def aimed_at(targets: list[Target], watched: list[tuple[float, ...]], rarest: fl
             add(_PARTS * claim, np.sqrt(target.chance) * _MASS, target.direction, None, 0.0)
             unshifted.setdefault(target.direction, []).append(target.chance)
     for direction, chances in unshifted.items():
-        # The best density is the root mean square of the damage, which grows with the number of breaches.
+        # The best density is the root mean square of the damage, which grows with the first few breaches.
         breaches = np.sum(chances, axis=0)
-        add(_SYSTEM * (breaches @ _MASS) / probabilities.sum(), np.sqrt(breaches) * _MASS, direction, None, 0.0)
+        shape = np.sqrt(np.minimum(breaches, _TELLING_BREACHES)) * _MASS
+        add(_SYSTEM * (breaches @ _MASS) / probabilities.sum(), shape, direction, None, 0.0)
     for direction, top in tops.items():
         add(_TAIL / len(tops), 1.0 * (np.abs(CENTRES - (top + 1) / 2) <= max(top - 1, 1) / 2), direction, None, 0.0)
 

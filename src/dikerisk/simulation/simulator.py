@@ -51,7 +51,7 @@ class Simulator:
     @property
     def largest_batch(self) -> int:
         """As many events as keep a batch's arrays to some tens of megabytes."""
-        return max(16, min(32_768, 1_000_000 // (len(self.sampler.columns) + len(self.engine.mesh.patches) + 1)))
+        return max(16, min(32_768, 500_000 // (len(self.sampler.columns) + len(self.engine.mesh.patches) + 1)))
 
     @property
     def watched_events(self) -> int:
