@@ -2,8 +2,8 @@
 
     python benchmarks/priorities.py [STUDY] [--events N] [--only example study]
 
-`example` simulates and prioritises a million events of the bundled bac-hung-hai. `study` holds the prioritisation of the folder
-STUDY, sequence included, against one run of it. Exits with 1 if a target is missed.
+`example` simulates and prioritises a million events of the bundled bac-hung-hai. `study` holds the
+prioritisation of the folder STUDY, sequence included, against one run of it. Exits with 1 if a target is missed.
 """
 
 import argparse

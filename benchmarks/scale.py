@@ -29,7 +29,7 @@ def write_tiled(study, folder):
     rows = 2 * grid.rows
     for role, layer in study.layers.items():
         copies = [renamed(layer, n).set_geometry(layer.translate(0, -n * rows * grid.size)) for n in range(COPIES)]
-        pd.concat(copies, ignore_index=True).to_file(folder / f"{role}.gpkg")
+        pd.concat(copies, ignore_index=True).drop(columns="fid", errors="ignore").to_file(folder / f"{role}.gpkg")
         text.append(f'{role} = "{role}.gpkg"')
     text.append("[rasters]")
     for role, nothing in (("terrain", np.nan), ("land_use", -1), ("population", -1)):
