@@ -20,6 +20,17 @@ def failing(fragility, level=LEVEL):
 ALONE = failing(stats.norm(15.5, 0.25).cdf)
 
 
+def relieved(draws_down):
+    """B fails below the peak, and either before A does or below the level that A's breach leaves."""
+    peaks, strengths = np.linspace(13, 24, 2201), stats.norm(15.5, 0.25)
+    left = peaks
+    for _ in range(30 if draws_down else 1):
+        left = peaks - 100 * 2 / 3 * np.sqrt(2 * 9.81 / 3) * (left - 12) ** 1.5 / 2000
+    at_a = strengths.ppf((np.arange(400) + 0.5) / 400)[:, None]
+    chance = strengths.cdf(np.minimum(peaks, np.maximum(at_a, left))).mean(axis=0)
+    return integrate.trapezoid(LEVEL.pdf(peaks) * chance, peaks)
+
+
 def agrees(table, name, truth, most=0.06):
     value, error = figure(table, name, "probability"), figure(table, name, "probability_se")
     assert abs(value - truth) <= 4 * error <= 4 * most * truth, (value, error, truth)
@@ -32,7 +43,7 @@ def test_relief_counts_in_full_and_not_in_the_conventional_or_the_design_analysi
         for mode in ("full", "isolated", "design", "no-breaches")
     )
     agrees(isolated.breaches, "B", ALONE)
-    assert figure(full.breaches, "B", "probability") < 0.75 * ALONE
+    agrees(full.breaches, "B", relieved(draws_down=engine == "dynamic"))
     assert design.breaches["probability"].tolist() == isolated.breaches["probability"].tolist()
     assert full.summary["probability"][0] == isolated.summary["probability"][0]
     assert holding.summary["ead"][0] == holding.summary["probability"][0] == 0

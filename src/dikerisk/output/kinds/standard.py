@@ -226,14 +226,14 @@ def _fn_chart(findings: Findings, constant: float, steepness: float) -> Chart | 
             lines.append(Series(str(ring), corners, np.repeat(y[first:-1], 2), np.repeat(error[first:-1], 2), "", "-"))
     if not lines or is_missing(constant):
         return None
-    ends = np.array([LEAST_FATALITIES, max(100.0, *(2 * np.max(line.x) for line in lines))])
+    ends = np.array([LEAST_FATALITIES, max(100.0, *(2 * np.asarray(line.x).max() for line in lines))])
     lines.append(Series("limit line", ends, constant / ends**steepness, None, palette.INK, "--"))
 
     def draw() -> "Figure":
         figure = charts.curves({"": lines}, "Fatalities", "Chance per year", x_form="log", y_form="chance")
         axes = figure.axes[0]
         low, high = axes.get_ylim()
-        axes.set_ylim(max(low, min(np.min(lines[-1].y) / 100, high / 1e5)), min(high, 1.0))
+        axes.set_ylim(max(low, min(np.asarray(lines[-1].y).min() / 100, high / 1e5)), min(high, 1.0))
         charts.scale(axes, "y", "Chance per year", "chance")
         return figure
 

@@ -74,7 +74,7 @@ def pictured(scene: Scene, rasters: Sequence[str], **more: Any) -> Part | None:
         indices = np.full(raster.shape, -1, dtype=np.int8)
         filled = raster >= SHALLOWEST if field.ramp == "depth" else np.isfinite(raster)
         indices[filled] = classes.index(raster[filled])
-        anything = anything or indices.max() >= 0
+        anything = anything or bool(indices.max() >= 0)
         pictures.append(scene.overlays.picture(indices, classes.colours))
     if not anything:
         return None
