@@ -71,7 +71,8 @@ class _SteadyFlow:
         self._inner, self._cells, self._ground = inside.all(axis=0), cell_of[self._pixels], ground[self._pixels]
         self._sills = terrain.sills(face, *pairs)
         self._scale = OBLIQUE * np.sqrt(grid.size) / np.broadcast_to(terrain.roughness, grid.shape).flat[pairs[0]]
-        self._mouth = np.isin(self._pixels, mouth) / max(np.isin(self._pixels, mouth).sum(), 1)
+        is_mouth = np.isin(self._pixels, mouth)
+        self._mouth = is_mouth / max(int(is_mouth.sum()), 1)
         self.has_outlet &= bool(self._mouth.any())
         self._flows: np.ndarray | None = None
 
