@@ -183,7 +183,7 @@ def made_up_study():
 
 
 def erosion():
-    from dikerisk.analysis.fragility import fragility_findings
+    from dikerisk.analysis.fragility.findings import fragility_findings
 
     study = made_up_study()
     findings, seconds = best_of_three(lambda: fragility_findings(study))

@@ -12,10 +12,10 @@ from shapely import box
 
 import dikerisk
 from dikerisk import InputError
-from dikerisk.analysis.calibration import agreement
-from dikerisk.analysis.calibration_curves import fitted_curve
-from dikerisk.analysis.calibration_floods import Footprint, on_cells
-from dikerisk.analysis.calibration_use import calibrated, tuned
+from dikerisk.analysis.calibration.curves import fitted_curve
+from dikerisk.analysis.calibration.findings import agreement
+from dikerisk.analysis.calibration.floods import Footprint, on_cells
+from dikerisk.analysis.calibration.use import calibrated, tuned
 from dikerisk.inundation.faces import CONVEYANCE
 from dikerisk.problems import Problems
 from dikerisk.simulation.flood import scenario_plan

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from dikerisk.analysis.fragility import fragility_findings
+from dikerisk.analysis.fragility.findings import fragility_findings
 from dikerisk.dikes.combining import Combiner
 from dikerisk.dikes.formulas import sellmeijer_head
 from dikerisk.dikes.limit_state import LimitState

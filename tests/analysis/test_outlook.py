@@ -7,7 +7,7 @@ import pytest
 from made_up_polders import LEVEL, LOSS, PEAK, SCALE, SD, STRENGTH, agrees, failing, polder
 from scipy import stats
 
-from dikerisk.analysis.outlook import add_outlook
+from dikerisk.analysis.outlook.findings import add_outlook
 from dikerisk.analysis.risk import risk_findings
 from dikerisk.analysis.sample import draw_sample
 from dikerisk.api.results import Result

@@ -8,7 +8,7 @@ from made_up_valley import breaches, layer, valley
 from shapely import box
 
 from dikerisk import InputError, Result, read_result
-from dikerisk.analysis.calibration_choice import choose
+from dikerisk.analysis.calibration.choice import choose
 from dikerisk.analysis.flood import zone_figures
 from dikerisk.analysis.refinement import check_refinable, corrected, refine, sizes_of
 from dikerisk.analysis.risk import risk_findings

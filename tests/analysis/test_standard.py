@@ -10,9 +10,10 @@ from made_up_polders import ALWAYS_SLOW, LEVEL, LOSS, SCALE, agrees, expected, f
 from scipy import optimize, stats
 
 import dikerisk
-from dikerisk.analysis import costs, standard
-from dikerisk.analysis import standard_ladder as ladder
-from dikerisk.analysis.standard_criteria import Curves
+from dikerisk.analysis import costs
+from dikerisk.analysis.standard import findings as standard
+from dikerisk.analysis.standard import ladder
+from dikerisk.analysis.standard.criteria import Curves
 from dikerisk.consequences import acceptance
 from dikerisk.simulation.model import build_model
 from dikerisk.simulation.system import build_system

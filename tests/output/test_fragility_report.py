@@ -1,7 +1,7 @@
 import made_up_dikes as made
 import pyogrio
 
-from dikerisk.analysis.fragility import fragility_findings
+from dikerisk.analysis.fragility.findings import fragility_findings
 from dikerisk.output.figures import figures_of
 from dikerisk.output.folder import write_findings
 from dikerisk.output.report import report_html

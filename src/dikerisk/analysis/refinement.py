@@ -13,7 +13,7 @@ import pandas as pd
 
 from dikerisk import progress
 from dikerisk.analysis.accounts import FIELDS, Accounts
-from dikerisk.analysis.calibration_choice import Choice, choose, main_links, require_terrain, start_of
+from dikerisk.analysis.calibration.choice import Choice, choose, main_links, require_terrain, start_of
 from dikerisk.analysis.findings import Findings
 from dikerisk.analysis.flood import zone_figures
 from dikerisk.analysis.sample import Sample

@@ -9,7 +9,7 @@ from dikerisk.analysis import refinement
 from dikerisk.analysis.check import check_findings, refusal_findings
 from dikerisk.analysis.checkpoints import Checkpoint
 from dikerisk.analysis.flood import flood_findings
-from dikerisk.analysis.outlook import add_outlook
+from dikerisk.analysis.outlook.findings import add_outlook
 from dikerisk.analysis.risk import risk_findings
 from dikerisk.analysis.sample import draw_sample
 from dikerisk.api.arguments import StudyOrPath, as_model, as_study
@@ -111,7 +111,7 @@ def flood(
 
 def fragility(study: StudyOrPath, *, seed: int | None = None, progress: bool = False) -> Result:
     """Fragility curves, and the failure probability of each location, section and ring on its own."""
-    from dikerisk.analysis.fragility import fragility_findings
+    from dikerisk.analysis.fragility.findings import fragility_findings
 
     study = as_study(study, seed=seed)
     with bars.shown(progress):

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from dikerisk.analysis.calibration_use import calibrated
+from dikerisk.analysis.calibration.use import calibrated
 from dikerisk.simulation.model import Model, build_model
 from dikerisk.study.study import Study, read_study
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dikerisk import progress as bars
-from dikerisk.analysis.calibration import calibration_findings
+from dikerisk.analysis.calibration.findings import calibration_findings
 from dikerisk.api.arguments import StudyOrPath, as_study
 from dikerisk.api.results import Result
 from dikerisk.simulation.model import build_model

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from dikerisk import progress as bars
-from dikerisk.analysis.standard import standard_findings
-from dikerisk.analysis.standard_record import record_findings, record_of
+from dikerisk.analysis.standard.findings import standard_findings
+from dikerisk.analysis.standard.record import record_findings, record_of
 from dikerisk.api.arguments import StudyOrPath, as_model, as_study
 from dikerisk.api.results import Result
 from dikerisk.problems import InputError, suggestion

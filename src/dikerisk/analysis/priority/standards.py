@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import optimize
 
-from dikerisk.analysis.fragility_curves import Site
-from dikerisk.analysis.fragility_loads import Loading
+from dikerisk.analysis.fragility.curves import Site
+from dikerisk.analysis.fragility.loads import Loading
 from dikerisk.dikes.strength import any_of
 from dikerisk.problems import Problems, listing
 from dikerisk.simulation.system import System

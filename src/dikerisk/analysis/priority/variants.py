@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from dikerisk.analysis.calibration_use import calibrated
+from dikerisk.analysis.calibration.use import calibrated
 from dikerisk.analysis.priority.measures import Option, Plan, in_order
 from dikerisk.problems import InputError, Problem
 from dikerisk.simulation.model import Model, build_model

@@ -8,7 +8,7 @@ from functools import partial, reduce
 import numpy as np
 from scipy import special
 
-from dikerisk.analysis.fragility_loads import Loading
+from dikerisk.analysis.fragility.loads import Loading
 from dikerisk.dikes.combining import either
 from dikerisk.dikes.derived import DerivedStrength
 from dikerisk.dikes.floods import Floods

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.analysis import geography
-from dikerisk.analysis import standard_criteria as criteria
-from dikerisk.analysis import standard_ladder as ladder
 from dikerisk.analysis.facts import facts_of, sampling_facts
 from dikerisk.analysis.findings import Findings
 from dikerisk.analysis.risk import exceedance_curves, summary_table
-from dikerisk.analysis.standard_criteria import ECONOMIC, LIFE_CRITERIA, Curves, Pricing, estimate_of, limits_of
-from dikerisk.analysis.standard_ladder import Homes, Simulated
+from dikerisk.analysis.standard import criteria, ladder
+from dikerisk.analysis.standard.criteria import ECONOMIC, LIFE_CRITERIA, Curves, Pricing, estimate_of, limits_of
+from dikerisk.analysis.standard.ladder import Homes, Simulated
 from dikerisk.consequences import acceptance
 from dikerisk.problems import InputError, listing
 from dikerisk.simulation.model import Model

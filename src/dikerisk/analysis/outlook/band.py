@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from dikerisk.analysis.accounts import Accounts
-from dikerisk.analysis.outlook_yearly import names_of, yearly
+from dikerisk.analysis.outlook.yearly import names_of, yearly
 from dikerisk.probability.peaks import Distribution
 from dikerisk.probability.statistics import Estimate, by_event, from_sums
 from dikerisk.rivers.loads import Load

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dikerisk.analysis.calibration_floods import Case, Footprint
+from dikerisk.analysis.calibration.floods import Case, Footprint
 from dikerisk.consequences.exposure import FIRST_CATEGORY, Asset
 from dikerisk.probability.statistics import expectation
 from dikerisk.problems import Problems

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dikerisk import progress
-from dikerisk.analysis.calibration_choice import choose, main_links, start_of
+from dikerisk.analysis.calibration.choice import choose, main_links, start_of
 from dikerisk.analysis.flood import zone_figures
 from dikerisk.inundation.land import WET_DEPTH
 from dikerisk.problems import Problems, listing, suggestion

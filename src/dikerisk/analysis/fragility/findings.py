@@ -12,8 +12,8 @@ import pandas as pd
 from dikerisk import progress
 from dikerisk.analysis.facts import facts_of
 from dikerisk.analysis.findings import Findings
-from dikerisk.analysis.fragility_curves import ALL, NONE, Site, Way, any_way, uncertainties_of, with_only
-from dikerisk.analysis.fragility_loads import Loading
+from dikerisk.analysis.fragility.curves import ALL, NONE, Site, Way, any_way, uncertainties_of, with_only
+from dikerisk.analysis.fragility.loads import Loading
 from dikerisk.dikes.combining import Combined, Combiner, either
 from dikerisk.dikes.level_curves import REPLICATES
 from dikerisk.dikes.strength import Strength, first_reaching

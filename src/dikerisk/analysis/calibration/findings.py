@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.analysis import geography
-from dikerisk.analysis.calibration_choice import require_terrain
-from dikerisk.analysis.calibration_curves import curve_tables
-from dikerisk.analysis.calibration_floods import COMPARED_DEPTH, Case, Footprint, cases_of, description_of, on_cells
-from dikerisk.analysis.calibration_tuning import LARGEST_FACTOR, fitted_factors, knobs_of, targets_of
-from dikerisk.analysis.calibration_use import fingerprint_of, tuned
+from dikerisk.analysis.calibration.choice import require_terrain
+from dikerisk.analysis.calibration.curves import curve_tables
+from dikerisk.analysis.calibration.floods import COMPARED_DEPTH, Case, Footprint, cases_of, description_of, on_cells
+from dikerisk.analysis.calibration.tuning import LARGEST_FACTOR, fitted_factors, knobs_of, targets_of
+from dikerisk.analysis.calibration.use import fingerprint_of, tuned
 from dikerisk.analysis.facts import facts_of
 from dikerisk.analysis.findings import Findings
 from dikerisk.problems import InputError, Problems, listing

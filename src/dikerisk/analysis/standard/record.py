@@ -8,7 +8,7 @@ from scipy import special
 
 from dikerisk.analysis.facts import facts_of
 from dikerisk.analysis.findings import Findings
-from dikerisk.analysis.standard_criteria import estimate_of
+from dikerisk.analysis.standard.criteria import estimate_of
 from dikerisk.consequences.acceptance import total_risk
 from dikerisk.probability.statistics import exceedance_steps
 from dikerisk.problems import InputError, listing

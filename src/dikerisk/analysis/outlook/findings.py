@@ -10,8 +10,8 @@ from dikerisk import progress
 from dikerisk.analysis import costs
 from dikerisk.analysis.accounts import Accounts
 from dikerisk.analysis.findings import Findings
-from dikerisk.analysis.outlook_band import band_table
-from dikerisk.analysis.outlook_yearly import names_of, yearly
+from dikerisk.analysis.outlook.band import band_table
+from dikerisk.analysis.outlook.yearly import names_of, yearly
 from dikerisk.analysis.sample import Sample, breaches_in
 from dikerisk.probability import proposal
 from dikerisk.probability.statistics import Estimate, expectation, expectation_by_group, quantiles

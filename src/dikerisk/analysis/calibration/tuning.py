@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from dikerisk import progress
-from dikerisk.analysis.calibration_floods import COMPARED_DEPTH, Case, Footprint, on_cells
-from dikerisk.analysis.calibration_use import tuned
+from dikerisk.analysis.calibration.floods import COMPARED_DEPTH, Case, Footprint, on_cells
+from dikerisk.analysis.calibration.use import tuned
 from dikerisk.simulation.flood import FloodPlan
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.workers import Workers

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from dikerisk.analysis import costs
-from dikerisk.analysis.standard_ladder import Rung, sections_of
+from dikerisk.analysis.standard.ladder import Rung, sections_of
 from dikerisk.consequences import acceptance
 from dikerisk.probability.statistics import Estimate
 from dikerisk.simulation.model import Model

@@ -1,0 +1,1 @@
+"""The storage cells held against reference floods, and tuned to them."""

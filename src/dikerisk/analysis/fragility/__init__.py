@@ -1,0 +1,1 @@
+"""Fragility curves and failure probabilities, without simulating a flood."""

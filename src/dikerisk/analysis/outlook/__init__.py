@@ -1,0 +1,1 @@
+"""What follows from a run beyond the risk of today: the years ahead, other climates, the uncertainty of the loads."""

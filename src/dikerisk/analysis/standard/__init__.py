@@ -1,0 +1,1 @@
+"""Is it safe enough: acceptable risk and the economically optimal safety level."""
