@@ -1,28 +1,23 @@
 """Small made-up studies of dikes along one straight river, whose level is 10 m + discharge / 2000."""
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
+from made_up_parts import layer, ratings
 from scipy import integrate, stats
 from shapely import LineString, Point, box
 
 from dikerisk.study.study import Study
 
-WEST, SOUTH = 200_000, 450_000
 PEAK = {"distribution": "gumbel", "location": 6000, "scale": 1300}
 LEVEL = stats.gumbel_r(13, 0.65)
 
 
-def layer(geometry, **fields):
-    return gpd.GeoDataFrame(fields, geometry=geometry, crs="EPSG:28992")
-
-
 def line(*points):
-    return LineString([(WEST + x, SOUTH + y) for x, y in points])
+    return LineString(points)
 
 
 def points(*places, **fields):
-    return layer([Point(WEST + x, SOUTH + y) for x, y in places], **fields)
+    return layer([Point(place) for place in places], **fields)
 
 
 def breaches(ids="A", **fields):
@@ -34,19 +29,13 @@ def dikes(ids, **fields):
 
 
 def zones(*edges):
-    outlines = [box(WEST + a, SOUTH + 200, WEST + b, SOUTH + 3000) for a, b in zip(edges, edges[1:], strict=False)]
+    outlines = [box(a, 200, b, 3000) for a, b in zip(edges, edges[1:], strict=False)]
     return layer(outlines, id=[f"ring {number + 1}" for number in range(len(outlines))], floor=11.0)
 
 
 def wave(hours=12):
     times = np.linspace(-hours / 2, hours / 2, 41)
     return pd.DataFrame({"time": times, "factor": 0.65 + 0.35 * np.cos(2 * np.pi * times / hours)})
-
-
-def ratings(ids):
-    return pd.DataFrame(
-        [(one, q, 10 + q / 2000) for one in ids for q in (0, 40_000)], columns=["location", "discharge", "level"]
-    )
 
 
 def mechanisms(mechanism, breach="A", **parameters):

@@ -1,24 +1,15 @@
 """A made-up river whose level is 10 m + discharge / 2000 throughout, with four sections before two flat polders."""
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from made_up_parts import layer, ratings, short_floods
 from scipy import stats
 
 from dikerisk.study.study import Study
 
-CRS, WEST, SOUTH = "EPSG:28992", 200_000, 450_000
 SECTIONS = list("ABCD")
 PEAK = stats.gumbel_r(6000, 1000)
-
-
-def at(x, y):
-    return (WEST + x, SOUTH + y)
-
-
-def layer(shapes, **fields):
-    return gpd.GeoDataFrame(fields, geometry=gpd.GeoSeries(shapes).translate(WEST, SOUTH), crs=CRS)
 
 
 def breaches(fail_level=(14.8, 14.9, 15.1, 15.0), fail_sd=0.3, **fields):
@@ -48,16 +39,8 @@ def reach(engine="peak", events=2000, **changes):
         "breaches": breaches(),
         "zones": zones(),
         "damage": damage(),
-        "ratings": pd.DataFrame(
-            {"location": ["at A", "at A", "at D", "at D"], "discharge": [0, 20_000] * 2, "level": [10, 20] * 2}
-        ),
-        "inflows": [
-            {
-                "river": "main",
-                "peak": {"distribution": "gumbel", "location": 6000, "scale": 1000},
-                "wave": pd.DataFrame({"time": [-12, -1, 1, 12], "factor": [0.3, 1, 1, 0.3]}),
-            }
-        ],
+        "ratings": ratings(["at A", "at D"]),
+        "inflows": short_floods(12),
         "breaching": {"growth": "instant", "max_width": 60, "lead_time": 2},
         "economics": {"cost_per_km": 1e6, "fixed_cost_per_km": 2e5, "heights": [0.5, 1.0]},
         "simulation": {"engine": engine, "events": events},

@@ -1,35 +1,29 @@
 """Made-up straight rivers and flat polders, in kilometres from one corner, for tests of the two engines."""
 
-import geopandas as gpd
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import shapely
-from affine import Affine
+from made_up_parts import at, layer, ratings
 
 import dikerisk
 
-WEST, SOUTH, CRS = 150_000, 400_000, "EPSG:28992"
 GUMBEL = {"distribution": "gumbel", "location": 6000, "scale": 1300}
 
 
-def metres(*kilometres):
-    return (np.reshape(kilometres, (-1, 2)) * 1000 + [WEST, SOUTH]).tolist()
+def metres(x, y):
+    return at(1000 * x, 1000 * y)
 
 
-def layer(make, shapes, **fields):
-    return gpd.GeoDataFrame({"id": list(shapes), **fields}, geometry=[make(one) for one in shapes.values()], crs=CRS)
+def _in_kilometres(make, shapes, **fields):
+    """`shapes` gives the coordinates of each id, as x, y, x, y and so on."""
+    return layer([make(1000 * np.reshape(one, (-1, 2))) for one in shapes.values()], id=list(shapes), **fields)
 
 
-def lines(shapes, **fields):
-    return layer(lambda one: shapely.LineString(metres(*one)), shapes, **fields)
-
-
-def points(shapes, **fields):
-    return layer(lambda one: shapely.Point(metres(*one)[0]), shapes, **fields)
-
-
-def boxes(shapes, **fields):
-    return layer(lambda one: shapely.box(*np.ravel(metres(*one))), shapes, **fields)
+lines = partial(_in_kilometres, shapely.LineString)
+points = partial(_in_kilometres, shapely.Point)
+boxes = partial(_in_kilometres, lambda corners: shapely.box(*corners.ravel()))
 
 
 def wave(hours=120, low=0.3):
@@ -37,20 +31,9 @@ def wave(hours=120, low=0.3):
     return pd.DataFrame({"time": times, "factor": low + (1 - low) * np.cos(np.pi * times / hours / 2) ** 2})
 
 
-def ratings(**zero_levels):
-    """The level rises a metre for every 2000 m3/s."""
-    rows = [(name, flow, zero + flow / 2000) for name, zero in zero_levels.items() for flow in (0, 60_000)]
-    return pd.DataFrame(rows, columns=["location", "discharge", "level"])
-
-
 def per_metre(*zones, floor=0.0):
     rows = [(zone, floor + depth, 1e8 * depth) for zone in zones for depth in (0, 40)]
     return pd.DataFrame(rows, columns=["zone", "level", "damage"])
-
-
-def raster(values, size=100):
-    """With its lower left corner at the origin."""
-    return np.asarray(values), Affine(size, 0, WEST, 0, -size, SOUTH + size * len(values)), CRS
 
 
 def two_dikes(**changes):

@@ -1,28 +1,13 @@
 """A made-up sloping polder of two rings on 100 m pixels, beside a river whose level is 10 m + discharge / 2000."""
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-import rasterio
 import shapely
-from affine import Affine
+from made_up_parts import at, layer, raster_file, ratings, short_floods
 
 from dikerisk.study.study import Study
 
-CRS, WEST, SOUTH = "EPSG:28992", 200_000, 450_000
 ROWS, COLUMNS = 20, 40
-
-
-def layer(shapes, **fields):
-    return gpd.GeoDataFrame(fields, geometry=gpd.GeoSeries(shapes).translate(WEST, SOUTH), crs=CRS)
-
-
-def raster(path, values, size=100):
-    profile = {"height": len(values), "width": values.shape[1], "count": 1, "dtype": "float32", "crs": CRS}
-    transform = Affine(size, 0, WEST, 0, -size, SOUTH + size * len(values))
-    with rasterio.open(path, "w", driver="GTiff", transform=transform, **profile) as file:
-        file.write(values.astype(np.float32), 1)
-    return str(path)
 
 
 def ground():
@@ -35,22 +20,16 @@ def inputs(folder):
         "name": "Made-up valley",
         "currency": "EUR",
         "folder": folder,
-        "terrain": raster(folder / "terrain.tif", ground()),
+        "terrain": raster_file(folder / "terrain.tif", ground()),
         "roughness": 0.08,
-        "land_use": raster(folder / "land_use.tif", np.ones((ROWS, COLUMNS))),
-        "population": raster(folder / "people.tif", np.full((ROWS, COLUMNS), 5.0)),
+        "land_use": raster_file(folder / "land_use.tif", np.ones((ROWS, COLUMNS))),
+        "population": raster_file(folder / "people.tif", np.full((ROWS, COLUMNS), 5.0)),
         "depth_damage": pd.DataFrame({"land_use": 1, "depth": [0, 1, 5], "damage": [0, 20, 40]}),
         "zones": layer([shapely.box(0, 0, 2000, 2000), shapely.box(2000, 0, 4000, 2000)], id=["west", "east"]),
         "rivers": layer([shapely.LineString([(-2000, -200), (8000, -200)])], id=["main"]),
         "breaches": breaches(),
-        "ratings": pd.DataFrame({"location": list("AABB"), "discharge": [0, 20_000] * 2, "level": [10, 20] * 2}),
-        "inflows": [
-            {
-                "river": "main",
-                "peak": {"distribution": "gumbel", "location": 6000, "scale": 1000},
-                "wave": pd.DataFrame({"time": [-6, -1, 1, 6], "factor": [0.3, 1, 1, 0.3]}),
-            }
-        ],
+        "ratings": ratings("AB"),
+        "inflows": short_floods(6),
         "breaching": {"growth": "instant", "max_width": 50},
         "inundation": {"cell_size": 700},
         "simulation": {"events": 200},
@@ -72,9 +51,7 @@ def springs(folder, discharges=(60, 100, 150, 220, 300, 400), **changes):
     scenarios = [
         {
             "name": f"q{discharge}",
-            "sources": [
-                {"at": (WEST + 150, SOUTH + 1050), "discharge": pd.DataFrame({"time": [0, 3], "discharge": discharge})}
-            ],
+            "sources": [{"at": at(150, 1050), "discharge": pd.DataFrame({"time": [0, 3], "discharge": discharge})}],
         }
         for discharge in discharges
     ]

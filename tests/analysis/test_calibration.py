@@ -7,7 +7,8 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
-from made_up_valley import COLUMNS, ROWS, breaches, ground, layer, raster, springs, valley
+from made_up_parts import layer, raster_file
+from made_up_valley import COLUMNS, ROWS, breaches, ground, springs, valley
 from shapely import box
 
 import dikerisk
@@ -35,7 +36,7 @@ def references(folder, factors_of):
     model, found = build_model(springs(folder)), []
     for number, scenario in enumerate(model.study.settings.scenarios):
         flood = on_cells(tuned(model, factors_of(number)), scenario_plan(model, scenario))
-        depth = raster(folder / f"{scenario.name}.tif", flood.depth.reshape(ROWS, COLUMNS))
+        depth = raster_file(folder / f"{scenario.name}.tif", flood.depth.reshape(ROWS, COLUMNS))
         found.append({"scenario": scenario.name, "depth": depth})
     return {"references": found}
 
@@ -95,7 +96,7 @@ def test_a_saved_calibration_gives_the_floods_that_it_reported(twin):
 def test_the_fitted_table_is_a_damage_table_without_objects_or_indirect_damage(tmp_path):
     """In a level basin the damage follows from the level alone."""
     more = {
-        "terrain": raster(tmp_path / "basin.tif", np.full((ROWS, COLUMNS), -6.0)),
+        "terrain": raster_file(tmp_path / "basin.tif", np.full((ROWS, COLUMNS), -6.0)),
         "roughness": 0.02,
         "damage": {"indirect": 1.0},
         "objects": layer([box(900, 900, 950, 950)], id=["mill"], value=1e8, curve="1"),
@@ -175,7 +176,7 @@ def test_changed_land_is_refused_by_name_unless_a_measure_changed_it(river, tmp_
     raised[5, 5] += 0.1
     base = build_model(valley(tmp_path))
     for part, changes in {
-        "terrain": {"terrain": raster(tmp_path / "raised.tif", raised)},
+        "terrain": {"terrain": raster_file(tmp_path / "raised.tif", raised)},
         "roughness": {"roughness": 0.07},
         "zones": {"zones": layer([box(0, 0, 1500, 2000), box(1500, 0, 4000, 2000)], id=["west", "east"])},
         "cell size": {"inundation": {"cell_size": 500}},
@@ -214,7 +215,7 @@ def test_a_missing_calibration_is_refused_but_not_needed_by_the_peak_engine(tmp_
 def test_a_finer_raster_keeps_its_water_and_nodata_is_dry(tmp_path):
     fine = np.full((4 * ROWS, 4 * COLUMNS), np.nan)
     fine[:4, :5] = 2.0
-    reference = ReferenceDepth(scenario="q60", depth=raster(tmp_path / "fine.tif", fine, size=25))
+    reference = ReferenceDepth(scenario="q60", depth=raster_file(tmp_path / "fine.tif", fine, size=25))
     depths = read_depths(reference, springs(tmp_path).grid, tmp_path, Problems())
     assert depths[0, :2] == pytest.approx([2, 0.5])
     assert depths.sum() == pytest.approx(2.5)
@@ -222,7 +223,7 @@ def test_a_finer_raster_keeps_its_water_and_nodata_is_dry(tmp_path):
 
 def test_bad_references_are_refused_together(tmp_path):
     def reference(name, depth):
-        return {"scenario": name, "depth": raster(tmp_path / f"{depth}.tif", np.full((ROWS, COLUMNS), depth))}
+        return {"scenario": name, "depth": raster_file(tmp_path / f"{depth}.tif", np.full((ROWS, COLUMNS), depth))}
 
     given = [reference("q6", 1), reference("q100", 150), reference("q150", 0.01), reference("q150", -2)]
     with pytest.raises(InputError) as refusal:

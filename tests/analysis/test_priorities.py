@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from made_up_reach import SECTIONS, at, breaches, damage, dikes, failing, reach, zones
+from made_up_parts import at
+from made_up_reach import SECTIONS, breaches, damage, dikes, failing, reach, zones
 from made_up_valley import valley
 
 import dikerisk

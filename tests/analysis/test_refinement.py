@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from made_up_valley import breaches, layer, valley
+from made_up_parts import layer
+from made_up_valley import breaches, valley
 from shapely import box
 
 from dikerisk import InputError, Result, read_result

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+from made_up_parts import SOUTH, WEST
 from made_up_polders import ALWAYS_FAST, ALWAYS_SLOW, FLOOR, LOSS, agrees, expected, failing, fast, polder, slow
 from scipy import stats
 from shapely import Point, box
@@ -35,7 +36,7 @@ def deaths(study):
 @pytest.fixture(scope="module")
 def on_terrain(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rasters")
-    transform = rasterio.Affine(PIXEL, 0, made.WEST, 0, -PIXEL, made.SOUTH + 3000)
+    transform = rasterio.Affine(PIXEL, 0, WEST, 0, -PIXEL, SOUTH + 3000)
     for name, values in (("terrain", GROUND), ("population", HOMES), ("land_use", LAND_USE)):
         values = values.astype("int16" if name == "land_use" else "float32")
         with rasterio.open(
@@ -195,10 +196,7 @@ def test_impossible_shares_are_refused(life, told):
 
 
 def test_land_use_objects_and_indirect_loss_add_up_in_a_flood(on_terrain):
-    shapes = [
-        Point(made.WEST + 50, made.SOUTH + 2950),
-        box(made.WEST, made.SOUTH + 200, made.WEST + 300, made.SOUTH + 400),
-    ]
+    shapes = [Point(50, 2950), box(0, 200, 300, 400)]
     objects = made.layer(shapes, id=["pump", "school"], value=[3e7, 6e7], curve=["agriculture", "residential"])
     damage = {"continent": "europe", "indirect": 0.4}
     result = dikerisk.flood(on_terrain(objects=objects, damage=damage))

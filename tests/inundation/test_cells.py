@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from made_up_rivers import GUMBEL, boxes, figure, lines, metres, points, raster, ratings, wave
+from made_up_parts import raster, ratings
+from made_up_rivers import GUMBEL, boxes, figure, lines, metres, points, wave
 from scipy import ndimage
 
 import dikerisk
@@ -14,7 +15,7 @@ from dikerisk.inundation import elimination
 
 def poured(ground, flow, hours, at=(0.25, 0.25), duration=None, **inputs):
     inflow = pd.DataFrame({"time": [0, hours, hours + 1e-6], "discharge": [flow, flow, 0]})
-    scenario = {"name": "pour", "duration": duration or hours, "sources": [{"at": metres(*at)[0], "discharge": inflow}]}
+    scenario = {"name": "pour", "duration": duration or hours, "sources": [{"at": metres(*at), "discharge": inflow}]}
     scenario |= inputs.pop("scenario", {})
     return dikerisk.flood(dikerisk.Study(terrain=raster(ground), scenarios=[scenario], **inputs))
 

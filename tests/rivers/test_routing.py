@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from made_up_rivers import GUMBEL, figure, lines, points, ratings, two_dikes, wave
+from made_up_parts import ratings
+from made_up_rivers import GUMBEL, figure, lines, points, two_dikes, wave
 
 import dikerisk
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from made_up_rivers import GUMBEL, boxes, figure, lines, per_metre, points, raster, ratings, two_dikes, wave
+from made_up_parts import raster, ratings
+from made_up_rivers import GUMBEL, boxes, figure, lines, per_metre, points, two_dikes, wave
 from scipy import integrate, stats
 
 import dikerisk

@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+from made_up_parts import SOUTH, WEST
 from scipy import stats
 
 from dikerisk.dikes.limit_state import LimitState
@@ -83,7 +84,7 @@ def test_the_crest_is_sampled_from_the_terrain(tmp_path, resolution):
     heights = np.full((120, 200), 11, "float32")
     heights[62] = 16.5
     profile = {"count": 1, "dtype": "float32", "crs": "EPSG:28992", "height": 120, "width": 200}
-    corner = rasterio.Affine(5, 0, made.WEST, 0, -5, made.SOUTH + 500)
+    corner = rasterio.Affine(5, 0, WEST, 0, -5, SOUTH + 500)
     with rasterio.open(tmp_path / "dem.tif", "w", transform=corner, **profile) as raster:
         raster.write(heights, 1)
     terrain = {"path": tmp_path / "dem.tif", "resolution": resolution}

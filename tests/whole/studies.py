@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import rasterio
 from affine import Affine
-from made_up_valley import CRS, SOUTH, WEST, layer
+from made_up_parts import CRS, SOUTH, WEST, layer
 from shapely import LineString, Point, box
 
 import dikerisk

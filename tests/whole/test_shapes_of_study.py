@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from made_up_valley import layer
+from made_up_parts import layer
 from scipy import stats
 from shapely import LineString, Point, box
 from whole import studies as made

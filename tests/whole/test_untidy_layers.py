@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from made_up_valley import layer
+from made_up_parts import layer
 from shapely import LineString
 from whole import studies as made
 from whole.studies import command, ead, run, saved, says

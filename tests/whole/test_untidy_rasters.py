@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from affine import Affine
-from made_up_valley import SOUTH, WEST, layer
+from made_up_parts import SOUTH, WEST, layer
 from shapely import Point
 from whole import studies as made
 from whole.studies import raster, says
