@@ -9,18 +9,16 @@ Exits with 1 if a target is missed.
 
 import argparse
 import json
-import os
 import re
-import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
-import venv
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from measuring import output_with, verdict
 
 ITZI = "itzi==25.8"
 SIZE, ROUGHNESS, INFLOW, HOURS = 50.0, 0.05, 1500.0, 48.0
@@ -51,11 +49,6 @@ def timed(work, clock=time.perf_counter):
     return clock() - start
 
 
-def verdict(text, is_met):
-    print(f"{'ok    ' if is_met else 'MISSED'} {text}", flush=True)
-    return is_met
-
-
 def vectors(_):
     """Compile the band sweep afresh, since cached code cannot be inspected, and read its assembly."""
     import numba
@@ -81,15 +74,6 @@ def vectors(_):
         f"vector instructions by loop: {counts}; calls of pow and the like: {len(calls)}",
         min(counts.values()) > 0 and not calls,
     )
-
-
-def itzi_python():
-    folder = Path(__file__).parent / ".environments" / "itzi"
-    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    if not python.exists():
-        venv.create(folder, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", ITZI], check=True, capture_output=True)
-    return python
 
 
 def run_itzi(folder):
@@ -126,9 +110,9 @@ def beside_itzi(_):
     error = max(abs(solver.maps().depth_final[250, column] - depth) for column, depth in REFERENCE.items())
     with tempfile.TemporaryDirectory() as name:
         np.save(Path(name) / "depths.npy", depths[:-2])
-        done = subprocess.run([itzi_python(), __file__, "--as-itzi", name], check=True, stdout=subprocess.PIPE)
+        windows = json.loads(output_with(ITZI, __file__, "--as-itzi", name))
         apart = np.abs(np.load(Path(name) / "last.npy") - depths[-2]).mean()
-    itzi = np.mean(json.loads(done.stdout)) * HOURS / WINDOW
+    itzi = np.mean(windows) * HOURS / WINDOW
     print(f"       plane: {seconds:.1f} s, {solver.steps} steps, {seconds / solver.pixel_steps * 1e9:.2f} ns a pixel")
     return all(
         [

@@ -9,12 +9,10 @@ it. Times are CPU seconds, the best of three. Exits with 1 if a target is missed
 import argparse
 import json
 import math
-import os
-import subprocess
 import sys
 import time
-import venv
-from pathlib import Path
+
+from measuring import output_with, verdict
 
 OPENTURNS = "openturns==1.27.post1"
 DRAWS = 4_000_000
@@ -52,11 +50,6 @@ def best_of_three(work):
         found = work()
         seconds.append(time.process_time() - start)
     return found, min(seconds)
-
-
-def verdict(text, is_met):
-    print(f"{'ok    ' if is_met else 'MISSED'} {text}", flush=True)
-    return is_met
 
 
 def by_openturns(formula, variables):
@@ -103,16 +96,6 @@ def by_openturns(formula, variables):
     }
 
 
-def openturns_results():
-    folder = Path(__file__).parent / ".environments" / "openturns"
-    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    if not python.exists():
-        venv.create(folder, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", OPENTURNS], check=True, capture_output=True)
-    done = subprocess.run([python, __file__, "--as-openturns"], check=True, stdout=subprocess.PIPE, text=True)
-    return json.loads(done.stdout.splitlines()[-1])
-
-
 def in_scipy(family, mean, sd):
     from scipy import stats
 
@@ -133,8 +116,8 @@ def peer():
         "Bligh": lambda length, creep, level, polder: length / creep - (level - polder),
         "Sellmeijer": lambda length, depth, d70, k, head: sellmeijer_head(length, depth, d70, k) - head,
     }
-    met = []
-    for name, theirs in openturns_results().items():
+    met, printed = [], output_with(OPENTURNS, __file__, "--as-openturns")
+    for name, theirs in json.loads(printed.splitlines()[-1]).items():
         solve = partial(reliability, functions[name], {key: in_scipy(*one) for key, one in CASES[name][1].items()})
         crude, seconds = best_of_three(partial(solve, method="crude", draws=DRAWS))
         for method in ("crude", "importance", "directional", "integration"):
