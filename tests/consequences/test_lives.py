@@ -144,6 +144,21 @@ def test_individual_risk_times_people_is_the_expected_loss_of_life(on_terrain, e
     assert np.sum(result.rasters["ead"]) == pytest.approx(result.summary["ead"][0], rel=2e-3)
 
 
+@pytest.mark.parametrize(("product", "least", "most"), [(1e-3, 1, 1), (0.3, 0.2, 0.8)])
+def test_where_buildings_fall_nobody_dies_twice(on_terrain, product, least, most):
+    rules = ALWAYS_FAST | {"collapse_product": product, "collapse_velocity": 1e-3}
+    study = on_terrain(life={"mortality": rules, "evacuation": 0.5}, simulation={"engine": "dynamic", "events": 8})
+    result, dying = dikerisk.run(study), np.zeros(SHAPE)
+    for event in result.events.query("breaches > 0").itertuples():
+        flood = dikerisk.flood(study, event=event.event).rasters
+        falls = flood["depth_max"] * flood["velocity_max"] >= product
+        dying += event.weight * 0.5 * np.where(falls, 1, fast(flood["depth_max"]))
+    assert least <= falls.mean() <= most
+    assert (result.rasters["individual_risk"] <= 0.5 * 1.002 * result.rasters["probability"]).all()
+    # A pixel at the very edge of the collapse may fall on either side of it.
+    assert np.percentile(result.rasters["individual_risk"] / dying, [10, 90]) == pytest.approx(1, abs=0.005)
+
+
 def test_a_standard_tests_the_most_dangerous_home(on_terrain):
     study = on_terrain(simulation={"engine": "peak", "sampling": "crude", "events": 2000})
     highest = dikerisk.run(study).rasters["individual_risk"][HOMES > 0].max()
