@@ -1,6 +1,7 @@
 import geopandas
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,8 +18,9 @@ def build(lines, inflows=("main",), splits=(), levels=(), tables=()):
     split = [dict(splits).get(name, np.nan) for name in lines]
     rivers = geopandas.GeoDataFrame({"id": list(lines), "split": split}, geometry=list(map(LineString, lines.values())))
     problems, places = Problems(), [(Point(x, y), level) for x, y, level in levels]
+    tables = {name: pd.DataFrame({"discharge": [1000, 3000], "split": ends}) for name, ends in dict(tables).items()}
     graph = build_graph(
-        rivers, inflows=list(inflows), levels=places, split_tables=set(tables), label="r.shp", problems=problems
+        rivers, inflows=list(inflows), levels=places, split_tables=tables, label="r.shp", problems=problems
     )
     return graph, problems
 
@@ -72,14 +74,29 @@ def test_a_branch_from_the_middle_leaves_the_remainder_to_the_main_river():
     [
         ({"left": 0.3}, [], [0.3, 0.7]),
         ({"left": 0.333, "right": 0.666}, [], [1 / 3, 2 / 3]),
-        ({}, ["left"], [np.nan, np.nan]),
-        ({"left": 0.3, "right": 0.7}, ["left"], [np.nan, np.nan]),
+        ({}, {"left": [0.2, 0.3]}, [np.nan, np.nan]),
+        ({"left": 0.3, "right": 0.7}, {"left": [0.3, 0.3]}, [np.nan, np.nan]),
     ],
 )
 def test_shares_at_a_bifurcation(splits, tables, shares):
     graph, problems = build(FORK, splits=splits, tables=tables)
     np.testing.assert_allclose([pieces(graph)[name, 0] for name in ("main", "left", "right")], [1, *shares])
     assert not problems.errors
+
+
+@pytest.mark.parametrize("upstream", [[], ["left"]])
+def test_splits_by_table_add_up_at_every_discharge_however_the_branches_are_drawn(upstream):
+    lines = backwards(FORK, *upstream)
+    assert not build(lines, tables={"left": [0.7, 0.6], "right": [0.3, 0.4]})[1].errors
+    said = refusal(lines, tables={"left": [0.7, 0.6], "right": [0.3, 0.3]})
+    assert "'left', 'right': the splits add up to 0.9 at 3000 m3/s" in said
+    assert "add up to 1.1 at 1000 m3/s" in refusal(lines, tables={"left": [0.7, 0.6]}, splits={"right": 0.4})
+
+
+def test_tabled_branches_from_the_middle_leave_the_rest_to_the_main_river():
+    lines = {"main": MAIN, "north": [(6000, 0), (6000, 3000)], "south": [(6000, 0), (6000, -3000)]}
+    assert not build(lines, tables={"north": [0.1, 0.2], "south": [0.1, 0.2]})[1].errors
+    assert "add up to 1.2" in refusal(lines, tables={"north": [0.1, 0.6], "south": [0.1, 0.6]})
 
 
 def test_faulty_networks_are_refused_by_id():

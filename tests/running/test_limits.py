@@ -84,7 +84,7 @@ def test_locations_along_dikes(folder, monkeypatch):
 
 def test_locations_in_a_layer(folder, monkeypatch):
     monkeypatch.setattr(limits, "LOCATIONS", 1)
-    assert "breaches.geojson: there are more breach locations than the limit of 1" in refusal(folder)
+    assert "breaches.geojson: there are 2 breach locations, and the limit is 1" in refusal(folder)
 
 
 def test_features(folder, monkeypatch):

@@ -269,17 +269,6 @@ def test_a_mended_rating_rises_whatever_the_order_of_its_rows(noise, random):
     assert fitted.sum() == pytest.approx(orders[0]["level"].sum())
 
 
-def test_splits_by_table_add_up_at_every_discharge():
-    fork = (X + 500, Y - 50)
-    lines = [LineString(ends) for ends in ([(X, Y - 50), fork], [fork, (X + 999, Y - 50)], [fork, (X + 999, Y - 600)])]
-    rivers = layer(lines, id=["Rhine", "Waal", "Lek"])
-    rows = [["Waal", 1000, 0.7], ["Waal", 3000, 0.6], ["Lek", 1000, 0.3], ["Lek", 3000, 0.4]]
-    for some in (rows, rows[:2]):
-        assert len(Study(**inputs(rivers=rivers, splits=table("river discharge split", *some))).tables["splits"]) > 1
-    message = refusal(rivers=rivers, splits=table("river discharge split", *rows, ["Lek", 2000, 0.25]))
-    assert "'Waal', 'Lek': the splits add up to 0.9 at 2000 m3/s" in message
-
-
 def test_land_use_inside_the_zones_needs_a_curve():
     classes = np.full((10, 10), 11, dtype="int32")
     classes[:3, 0], classes[:, 9] = 12, 13

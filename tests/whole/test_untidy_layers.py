@@ -65,6 +65,20 @@ def test_a_far_breach_is_refused_by_id(tmp_path, place, lacking):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.parametrize(("start", "end", "past"), [(-2000, 2500, ""), (-2000, 600, "'B'"), (2500, 8000, "'A'")])
+def test_a_breach_past_the_end_of_its_river_is_reported(start, end, past):
+    notices = dikerisk.check(made.study(rivers=made.river((start, -200), (end, -200)))).problems
+    assert "".join(notices["feature"][notices["text"].str.contains("past the end")]) == past
+
+
+def test_the_next_reach_does_not_continue_a_river_that_is_named():
+    lines = [LineString([(-2000, -200), (600, -200)]), LineString([(600, -200), (600, -4000)])]
+    rivers = layer(lines, id=["main", "lower"])
+    assert not says(dikerisk.check(made.study(rivers=rivers)), "past the end")
+    named = made.study(rivers=rivers, breaches=made.breaches(river="main"))
+    assert says(dikerisk.check(named), "'B': it lies over 500 m past the end")
+
+
 def forked(*ends, **fields):
     lines = [[(-2000, -200), (8000, -200)], *ends]
     return layer([LineString(line) for line in lines], id=["main", "left", "right"], **fields)

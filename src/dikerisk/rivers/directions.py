@@ -9,6 +9,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from dikerisk.rivers.junctions import Piece
@@ -24,13 +25,13 @@ class Reaches:
 
     ids: list[str]
     splits: np.ndarray
-    tabled: np.ndarray
+    tables: list[pd.DataFrame | None]
     fed: np.ndarray
     fall: np.ndarray
 
     def split_of(self, piece: Piece) -> tuple[float, bool]:
         """A piece's own split and whether a table gives it. Both hold at the head of its feature only."""
-        return (self.splits[piece.row], bool(self.tabled[piece.row])) if piece.start == 0 else (np.nan, False)
+        return (self.splits[piece.row], self.tables[piece.row] is not None) if piece.start == 0 else (np.nan, False)
 
 
 def fall_of_levels(lines: np.ndarray, levels: list[tuple[shapely.Point, float]]) -> np.ndarray:

@@ -1,11 +1,13 @@
 """The river network as a directed graph, built from drawn lines."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import shapely
 
 from dikerisk.problems import Problems, listing, suggestion
@@ -21,7 +23,7 @@ def build_graph(
     *,
     inflows: list[str],
     levels: list[tuple[shapely.Point, float]],
-    split_tables: set[str],
+    split_tables: Mapping[str, pd.DataFrame],
     label: str,
     problems: Problems,
 ) -> nx.DiGraph:
@@ -38,7 +40,7 @@ def build_graph(
         problems.refuse(label, f"'{name}'", f"an inflow enters here, but no reach has this id. {suggestion(name, ids)}")
     splits = rivers["split"].to_numpy(dtype=float) if "split" in rivers else np.full(len(ids), np.nan)
     fed = np.array([name in inflows for name in ids])
-    reaches = Reaches(ids, splits, np.array([name in split_tables for name in ids]), fed, fall_of_levels(lines, levels))
+    reaches = Reaches(ids, splits, [split_tables.get(name) for name in ids], fed, fall_of_levels(lines, levels))
     pieces = cut_at_junctions(lines)
     # A gap or an unknown inflow leaves reaches dry as well, and turning them would only hide the cause.
     if _has_gaps(pieces, reaches, label, problems) or unknown:
@@ -139,6 +141,10 @@ def _shares(branches: list[Piece], reaches: Reaches, label: str, problems: Probl
     """How the flow that arrives at a junction divides over the pieces that leave it."""
     splits, tabled = (np.array(values) for values in zip(*map(reaches.split_of, branches), strict=True))
     names, place = listing(reaches.ids[one.row] for one in branches), shapely.get_point(branches[0].line, 0)
+    if tabled.any() and len(branches) > 1:
+        tables = [reaches.tables[one.row] for one, has_table in zip(branches, tabled, strict=True) if has_table]
+        if fault := _fault_of_tables(tables, splits[~tabled]):
+            problems.refuse(label, names, fault, place)
     if tabled.any() and (~tabled).sum() == 1:
         return [np.nan] * len(branches)
     splits[tabled] = np.nan
@@ -160,6 +166,18 @@ def _shares(branches: list[Piece], reaches: Reaches, label: str, problems: Probl
         return (splits / splits.sum()).tolist()
     problems.refuse(label, names, fault, place)
     return [1 / len(branches)] * len(branches)
+
+
+def _fault_of_tables(tables: list[pd.DataFrame], other_splits: np.ndarray) -> str:
+    """At each discharge the shares add up to 1, or to less where a branch without a share takes what is left."""
+    discharge = np.unique(np.concatenate([table["discharge"] for table in tables]))
+    total = np.nansum(other_splits) + sum(np.interp(discharge, table["discharge"], table["split"]) for table in tables)
+    excess = total - 1 if np.isnan(other_splits).any() else np.abs(total - 1)
+    worst = excess.argmax()
+    if excess[worst] <= SPLIT_TOLERANCE:
+        return ""
+    found = f"the splits add up to {total[worst]:.4g} at {discharge[worst]:g} m3/s"
+    return f"{found}. Make them add up to 1 in the `splits` table"
 
 
 def _refuse_head_on(pieces: list[Piece], reaches: Reaches, label: str, problems: Problems) -> None:

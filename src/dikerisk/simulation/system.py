@@ -19,7 +19,7 @@ from dikerisk.rivers.ratings import Rater, parabolic
 from dikerisk.rivers.topology import build_graph
 from dikerisk.study.strengths import strengths_of
 from dikerisk.study.study import Study
-from dikerisk.study.ties import Tier, layer_of, zones_of
+from dikerisk.study.ties import Ties, layer_of, zones_of
 
 _LADDER = np.arange(-1.0, 8.1, 0.5)
 
@@ -77,8 +77,8 @@ def build_system(study: Study, problems: Problems | None = None) -> System:
     found = Problems(crs=study.crs) if problems is None else problems
     rivers = study.layers.get("rivers")
     graph = _graph_of(study, found)
-    tier = Tier(study, graph, found)
-    locations, crests, gauges, rated_dikes = tier.locations(), tier.crests(), tier.gauges(), tier.rated_dikes()
+    ties = Ties(study, graph, found)
+    locations, crests, gauges, rated_dikes = ties.locations(), ties.crests(), ties.gauges(), ties.rated_dikes()
     strengths = strengths_of(study, locations, found)
     if not study.loads and len(locations) + len(gauges):
         found.refuse(study.label("settings"), "", "nothing loads the dikes. Add [[inflows]] with rivers, or a [sea].")
@@ -120,7 +120,7 @@ def _graph_of(study: Study, problems: Problems) -> nx.DiGraph:
         study.layers["rivers"],
         inflows=[inflow.river for inflow in study.settings.inflows],
         levels=levels,
-        split_tables=set(study.tables["splits"]["river"]) if "splits" in study.tables else set(),
+        split_tables=dict(list(study.tables["splits"].groupby("river"))) if "splits" in study.tables else {},
         label=study.label("rivers"),
         problems=problems,
     )

@@ -5,16 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from dikerisk import limits
 from dikerisk.problems import MOST_LISTED, Problems, listing
 from dikerisk.study.contents import IMPLICIT_ZONE, SEA, Contents
 from dikerisk.study.numerals import loose_id
-
-SPLIT_TOLERANCE = 0.002
-_SAME_HEAD = 1.0
-"""Reaches that start within this many metres of each other leave one bifurcation."""
 
 
 def fill_defaults(study: Contents, problems: Problems) -> None:
@@ -52,9 +46,6 @@ def check_layers(study: Contents, problems: Problems) -> None:
         for _, gauge in gauges[gauges["id"].isin(study.layers[located]["id"])].head(MOST_LISTED).iterrows():
             text = f"this id is also in {study.label(located)}, so that a rating could mean either. Rename one."
             problems.refuse(study.label("gauges"), f"'{gauge['id']}'", text, gauge["geometry"])
-    if len(study.layers.get("breaches", ())) > limits.LOCATIONS:
-        text = f"there are more breach locations than the limit of {limits.LOCATIONS:,}. Thin them out."
-        problems.refuse(study.label("breaches"), "", text)
     if study.settings.sea is not None and "rivers" in study.layers and (study.layers["rivers"]["id"] == SEA).any():
         problems.refuse(study.label("rivers"), f"'{SEA}'", "this id stands for the load under [sea]. Rename the reach.")
 
@@ -87,29 +78,6 @@ def _repeated(names: Iterable[str]) -> list[str]:
 
 def _ids(study: Contents, role: str) -> list[str]:
     return list(study.layers[role]["id"]) if role in study.layers else []
-
-
-def check_splits(study: Contents, problems: Problems) -> None:
-    """At each discharge in the table, the shares of the reaches that leave one point add up to 1."""
-    if "splits" not in study.tables or "rivers" not in study.layers:
-        return
-    rivers, label = study.layers["rivers"], study.label("splits")
-    curves = dict(iter(study.tables["splits"].groupby("river")))
-    heads = shapely.get_point(shapely.get_geometry(rivers.geometry.to_numpy(), 0), 0)
-    for at in np.flatnonzero(rivers["id"].isin(list(curves))):
-        branches = rivers[shapely.dwithin(heads, heads[at], _SAME_HEAD)]
-        tabled = [curves[name] for name in branches["id"] if name in curves]
-        others = branches["split"][~branches["id"].isin(list(curves))]
-        if len(branches) < 2 or next(name for name in branches["id"] if name in curves) != rivers["id"].iloc[at]:
-            continue
-        discharge = np.unique(np.concatenate([curve["discharge"] for curve in tabled]))
-        total = others.sum() + sum(np.interp(discharge, curve["discharge"], curve["split"]) for curve in tabled)
-        # A branch without a share takes what is left.
-        excess = total - 1 if others.isna().any() else np.abs(total - 1)
-        if excess.max() > SPLIT_TOLERANCE:
-            worst = excess.argmax()
-            text = f"the splits add up to {total[worst]:.4g} at {discharge[worst]:g} m3/s. Make them add up to 1."
-            problems.refuse(label, listing(branches["id"]), text, heads[at])
 
 
 def check_damage_curves(study: Contents, problems: Problems) -> None:

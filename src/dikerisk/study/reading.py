@@ -62,7 +62,6 @@ def read_contents(
     }
     _read_series(study, base, problems, whole)
     checks.check_layers(study, problems)
-    checks.check_splits(study, problems)
     if whole:
         checks.check_settings(study, problems)
         checks.check_damage_curves(study, problems)

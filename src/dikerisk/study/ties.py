@@ -1,11 +1,13 @@
 """Ties breach locations, crests and gauges to their river, dike and zone, by position."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import geopandas as gpd
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 from shapely.ops import substring
 
@@ -17,6 +19,8 @@ from dikerisk.study.study import Study
 
 RIVER_DISTANCE = 5000.0
 LAND_DISTANCE = 1000.0
+# Farther past the end of its river than this, a place would get a level that is noticeably not its own.
+_PAST_THE_END = 500.0
 # Along a longer piece of crest, the river's level would differ too much to be taken at one place.
 _CREST_PIECE = 2000.0
 
@@ -40,18 +44,20 @@ def zones_of(study: Study) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(pd.DataFrame(fields, index=range(len(names))), geometry=outlines, crs=study.crs)
 
 
-def _empty(role: str, study: Study) -> gpd.GeoDataFrame:
+@lru_cache(maxsize=32)
+def _empty(role: str, crs: pyproj.CRS) -> gpd.GeoDataFrame:
+    """Cached, since each variant of a model asks for it, and making it takes longer than the rest of the variant."""
     columns = {one.name: pd.Series(dtype=float if one.kind == "number" else object) for one in LAYERS[role][1]}
-    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries([], crs=study.crs))
+    return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries([], crs=crs))
 
 
 def layer_of(study: Study, role: str) -> gpd.GeoDataFrame:
     """A copy of a layer, without rows if the study lacks it."""
-    return study.layers[role].copy() if role in study.layers else _empty(role, study)
+    return (study.layers[role] if role in study.layers else _empty(role, study.crs)).copy()
 
 
 @dataclass
-class Tier:
+class Ties:
     """Each method returns features with `river`, `reach` (-1 where none is near) and `chainage` along that reach."""
 
     study: Study
@@ -179,13 +185,15 @@ class Tier:
         lines = np.array([piece["line"] for piece in self.graph.nodes.values()], dtype=object)
         names = np.array([piece["river"] for piece in self.graph.nodes.values()], dtype=object)
         has_sea = self.study.settings.sea is not None
-        tied = []
+        tied, past = [], []
         for row, (named, point) in enumerate(zip(places["river"], places.geometry, strict=True)):
             is_named = isinstance(named, str)
             distances = np.where((names == named) | (not is_named), shapely.distance(lines, point), np.inf)
             reach = int(np.argmin(distances)) if np.isfinite(distances).any() else -1
             if reach >= 0 and distances[reach] <= RIVER_DISTANCE * (4 if is_named else 1):
                 tied.append((names[reach], reach, lines[reach].project(point)))
+                if self._distance_past_end(reach, point, is_named) > _PAST_THE_END:
+                    past.append(row)
             elif has_sea and (named == SEA or not is_named):
                 tied.append((SEA, len(lines), 0.0))
             else:
@@ -195,13 +203,38 @@ class Tier:
         if has_sea and len(lines) and role in ("breaches", "dikes") and places["river"].isna().any():
             text = f"with no `river` given, these face a river within {RIVER_DISTANCE:g} m, and else the sea."
             self.problems.notice(self.study.label(role), listing(places["id"][places["river"].isna()]), text)
+        if past:
+            text = (
+                f"it lies over {_PAST_THE_END:g} m past the end of its river, and is taken to lie at that end. "
+                "Draw the river on past it, or check its position and its `river`."
+            )
+            label, ids = self.study.label(role or "dikes"), listing(places["id"].iloc[past].unique())
+            self.problems.notice(label, ids, text, places.geometry.iloc[past[0]])
         places["river"] = pd.Series([one[0] for one in tied], dtype=object)
         places["reach"] = np.array([one[1] for one in tied], dtype=np.int64)
         places["chainage"] = np.array([one[2] for one in tied], dtype=float)
 
+    def _distance_past_end(self, reach: int, point: shapely.Point, is_named: bool) -> float:
+        """How far a river would have to run on to pass a point. Only its own pieces continue one that is named."""
+        pieces = self.graph.nodes
+        line, river = pieces[reach]["line"], pieces[reach]["river"]
+        along = line.project(point)
+        at_tail = along > line.length - 1e-6
+        if along > 1e-6 and not at_tail:
+            return 0.0
+        beyond = self.graph.successors(reach) if at_tail else self.graph.predecessors(reach)
+        if any(not is_named or pieces[other]["river"] == river for other in beyond):
+            return 0.0
+        # The heading is taken over some length, as the last stroke of a drawn line may point anywhere.
+        back = -_PAST_THE_END if at_tail else _PAST_THE_END
+        inner, end, place = shapely.get_coordinates([line.interpolate(back), line.interpolate(along), point])
+        return float((place - end) @ (end - inner) / np.hypot(*(end - inner)))
+
     def _refuse_far(self, role: str | None, place: pd.Series, name: str, nearest: str, distance: float) -> None:
+        is_named = isinstance(place[name], str)
+        which, remedy = ("its", "correct") if is_named else ("the nearest", f"name its {name} in")
         text = (
-            f"it lies {distance:,.0f} m from the nearest {name}, '{nearest}'. Check its position and the layer's CRS, "
-            f"or name its {name} in the field `{name}`."
+            f"it lies {distance:,.0f} m from {which} {name}, '{nearest}'. Check its position and the layer's CRS, "
+            f"or {remedy} the field `{name}`."
         )
         self.problems.refuse(self.study.label(role or ""), f"'{place['id']}'", text, place.geometry)

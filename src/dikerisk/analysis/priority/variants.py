@@ -27,13 +27,10 @@ class Variants:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._lands: dict[Plan, Model] = {}
-        self._compartments = layer_of(model.study, "compartments")
 
     def of(self, plan: Plan) -> Model:
         model = self.land_for(plan)
-        # Making the empty layer of a study without compartments would take half the time of each variant.
-        study = model.study.replace(layers={"compartments": self._compartments} | model.study.layers)
-        system = replace(model.system, study=study)
+        system = model.system
         for option in in_order(plan):
             if option.shifts:
                 system = _shifted(system, option)
