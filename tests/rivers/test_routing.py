@@ -33,6 +33,18 @@ def test_the_river_misses_what_the_breach_took_and_not_before_it_can():
     assert flood.summary["balance_error"][0] < 1e-12
 
 
+def test_relief_passes_a_confluence_as_it_passes_along_one_reach():
+    brook = {"river": "brook", "peak": GUMBEL, "wave": wave()}
+    joined = two_dikes(
+        rivers=lines({"main": (0, 0, 60, 0), "brook": (45, -20, 45, 0)}),
+        inflows=[brook | {"river": "main"}, brook],
+        scenarios=[{"name": "A", "peak": [12_000, 1e-6], "breaches": [{"id": "A", "time": -24}], "duration": 400}],
+    )
+    expected, found = (series(dikerisk.flood(study), "end")["discharge"].to_numpy() for study in (two_dikes(), joined))
+    # The undisturbed wave is sampled anew at a confluence, which costs a few m3/s.
+    assert found == pytest.approx(expected, abs=5)
+
+
 def test_splits_by_table_and_a_lagged_tributary():
     rivers = lines(
         {"main": (0, 0, 30, 0), "left": (30, 0, 60, 0), "right": (30, 0, 30, -30), "brook": (45, -20, 45, 0)}

@@ -181,8 +181,7 @@ def test_a_river_of_many_short_reaches_equals_one_line(engine):
     rated["ratings"] = made.ratings("up", "down", fall=0.8)
     whole, cut = (run(study(rivers=rivers, **rated), engine) for rivers in (made.river(), pieces))
     np.testing.assert_allclose(cut.levels["level_no_breach"], whole.levels["level_no_breach"], atol=1e-3)
-    # In the dynamic engine each junction spreads a breach's relief a little in time.
-    assert ead(cut) == pytest.approx(ead(whole), rel=0.02 if engine == "dynamic" else 1e-6) and ead(whole) > 0
+    assert ead(cut) == pytest.approx(ead(whole), rel=1e-6) and ead(whole) > 0
 
 
 def test_two_ratings_close_together_give_no_slope_for_far_places():

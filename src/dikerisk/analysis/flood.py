@@ -8,9 +8,8 @@ from dikerisk.analysis.facts import facts_of
 from dikerisk.analysis.findings import Findings
 from dikerisk.consequences import exposure, mortality
 from dikerisk.inundation.land import WET_DEPTH
-from dikerisk.simulation import exchange
 from dikerisk.simulation.defences import mechanisms_of
-from dikerisk.simulation.flood import Flood, FloodPlan, Recorder
+from dikerisk.simulation.flood import Flood, FloodPlan, Recorder, hours_to_leave
 from dikerisk.simulation.links import FORCED
 from dikerisk.simulation.model import Model
 from dikerisk.study.ties import layer_of
@@ -84,9 +83,7 @@ def zone_figures(model: Model, plan: FloodPlan, flood: Flood) -> pd.DataFrame:
 
 def _fatalities(model: Model, plan: FloodPlan, flood: Flood, losses: np.ndarray) -> np.ndarray:
     tables, people = model.stakes.exposure, losses[exposure.PEOPLE]
-    opened, warning = exchange.first_opening(model.simulator.defences, flood.event, tables.warning)
-    arrival = np.nan_to_num(flood.arrival, nan=plan.end)
-    available = warning + np.maximum(arrival - (arrival.min(initial=plan.end) if np.isnan(opened) else opened), 0.0)
+    available = hours_to_leave(model, plan, flood)
     depth, velocity, rise, hours = (
         np.asarray(one, dtype=float) for one in (flood.depth_max, flood.velocity_max, flood.rise_rate, available)
     )

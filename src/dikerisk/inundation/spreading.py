@@ -63,6 +63,13 @@ def dry_water(mesh: Mesh, ports: np.ndarray) -> Water:
     return Water(pools, flows.astype(FLOW), *lists, np.zeros(1, COUNTS), *matrix)
 
 
+def with_ports(mesh: Mesh, water: Water, ports: np.ndarray) -> Water:
+    """Dry `water` with other ports, and no more than it was made with. It shares its arrays, which may be large."""
+    flows = water.flows[: len(mesh.faces) + len(ports)]
+    flows[len(mesh.faces) :] = ports
+    return water._replace(flows=flows)
+
+
 @inner_kernel
 def drain(mesh: Mesh, water: Water) -> None:
     """Makes the land dry for the next event."""

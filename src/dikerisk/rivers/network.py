@@ -16,8 +16,9 @@ from dikerisk.rivers.loads import Load
 DEFAULT_CELERITY = 1.5
 
 # `lag` is the travel time from the reach's head, and `decay` the share of a change of level at the next node that
-# is felt here. A reach's `offset` is when the first load's peak reaches its head.
-NODE = record(numbers="chainage lag decay", integers="reach first last")
+# is felt here. All water that passes a node also passes its `next`, which is -1 where the river divides or ends;
+# `to_end` is the travel time to there. A reach's `offset` is when the first load's peak reaches its head.
+NODE = record(numbers="chainage lag decay to_end", integers="reach next first last")
 REACH = record(numbers="share offset", integers="head tail source mouth load first last", flags="sea")
 
 
@@ -78,6 +79,7 @@ def lay_out(
         runs.append(run)
         count += len(run)
     nodes = np.concatenate([np.zeros(0, NODE), *runs]).astype(NODE)
+    _chain(reaches, nodes)
     segments = _tabled_splits(graph, reaches, splits)
     return Network(reaches, nodes, np.zeros((0, 3)), segments, junctions, bool(nodes["decay"].any())), node_of
 
@@ -88,6 +90,20 @@ def with_ratings(network: Network, ratings: list[Curve | None]) -> Network:
     nodes = network.nodes.copy()
     segments, nodes["first"], nodes["last"] = pack([rating or unknown for rating in ratings])
     return network._replace(nodes=nodes, ratings=segments)
+
+
+def part_of(network: Network, kept: np.ndarray) -> tuple[Network, np.ndarray]:
+    """The `kept` reaches, which must touch no other, and the number that each node has there, or -1."""
+    is_kept = kept[network.nodes["reach"]]
+    node_of = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+    reaches, nodes = network.reaches[kept], network.nodes[is_kept]
+    reaches["head"], reaches["tail"] = node_of[reaches["head"]], node_of[reaches["tail"]]
+    junctions, (reaches["source"], reaches["mouth"]) = np.unique(
+        [reaches["source"], reaches["mouth"]], return_inverse=True
+    )
+    nodes["reach"] = (np.cumsum(kept) - 1)[nodes["reach"]]
+    nodes["next"] = np.where(nodes["next"] >= 0, node_of[nodes["next"]], -1)
+    return network._replace(reaches=reaches, nodes=nodes, junctions=len(junctions)), node_of
 
 
 def _join(graph: nx.DiGraph, reaches: np.ndarray) -> int:
@@ -105,6 +121,15 @@ def _space(run: np.ndarray, chainages: np.ndarray, river: pd.Series) -> None:
     run["chainage"], run["lag"] = chainages, chainages / celerity / SECONDS_PER_HOUR
     if river["backwater"] > 0:
         run["decay"] = np.exp(-np.diff(chainages, append=chainages[-1]) / river["backwater"])
+
+
+def _chain(reaches: np.ndarray, nodes: np.ndarray) -> None:
+    undivided = {reach["source"]: reach["head"] for reach in reaches if reach["share"] == 1.0}
+    nodes["next"] = np.arange(1, len(nodes) + 1)
+    for reach in reaches[::-1]:
+        onward, run = undivided.get(reach["mouth"], -1), nodes[reach["head"] : reach["tail"] + 1]
+        run["next"][-1] = onward
+        run["to_end"] = run["lag"][-1] - run["lag"] + (nodes["to_end"][onward] if onward >= 0 else 0.0)
 
 
 def _tabled_splits(graph: nx.DiGraph, reaches: np.ndarray, splits: pd.DataFrame | None) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 A change of discharge travels at the reach's celerity and keeps its volume. Each place that has exchanged water
 keeps the running total of it, and each node downstream reads that total one travel time back. So the step may
-vary freely, and a wave does not flatten with the number of nodes.
+vary freely, and a wave does not flatten with the number of nodes or reaches. Where the river divides, each branch's
+share of the change starts anew, as that share may depend on the discharge.
 """
 
 import math
@@ -44,7 +45,7 @@ class Rivers(NamedTuple):
 def still_rivers(network: Network, waves: Waves, shortest_step: float) -> Rivers:
     """Room for one event at a time, in steps of at least `shortest_step` hours."""
     count = len(network.nodes)
-    memory = 2 ** math.ceil(math.log2(network.nodes["lag"].max(initial=0.0) / shortest_step + 1024))
+    memory = 2 ** math.ceil(math.log2(network.nodes["to_end"].max(initial=0.0) / shortest_step + 1024))
     return Rivers(
         filled(FLOWING, count, since=-1),
         network.nodes["first"].copy(),
@@ -114,33 +115,42 @@ def look_ahead(network: Network, waves: Waves, rivers: Rivers, hours: float) -> 
             position = at_head - network.nodes[node].lag / waves.spacing
             nodes[node].undisturbed = sample_at(rivers.hydrographs, number, position)
             nodes[node].earlier = -nodes[node].read / hours
-        for source in range(reach.head, reach.tail):
-            if nodes[source].since < 0:
-                continue
-            past, oldest, leaves = step, max(nodes[source].since, step - mask), now + hours + network.nodes[source].lag
-            start, total, rate = now, history[step & mask, source], 0.0
-            for node in range(source + 1, reach.tail + 1):
-                when = leaves - network.nodes[node].lag
-                while when < start and past > oldest:
-                    past -= 1
-                    rate = (total - history[past & mask, source]) / (start - times[past & mask])
-                    start, total = times[past & mask], history[past & mask, source]
-                if when < start:
-                    break
-                nodes[node].earlier += (total + rate * (when - start)) / hours
+    for source, here in enumerate(network.nodes):
+        if nodes[source].since < 0:
+            continue
+        past, oldest, node = step, max(nodes[source].since, step - mask), here.next
+        start, total, rate = now, history[step & mask, source], 0.0
+        while node >= 0:
+            when = now + hours - (here.to_end - network.nodes[node].to_end)
+            while when < start and past > oldest:
+                past -= 1
+                rate = (total - history[past & mask, source]) / (start - times[past & mask])
+                start, total = times[past & mask], history[past & mask, source]
+            if when < start:
+                break
+            nodes[node].earlier += (total + rate * (when - start)) / hours
+            node = network.nodes[node].next
+
+
+@inner_kernel
+def clear_totals(totals: np.ndarray) -> None:
+    for junction in range(len(totals)):
+        totals[junction, 0] = totals[junction, 1] = 0.0
+
+
+@inner_kernel
+def start_pass(rivers: Rivers) -> None:
+    """Starts a pass down the network, in which each reach is entered and left in its turn."""
+    clear_totals(rivers.totals)
+    for state in rivers.nodes:
+        state.change, state.added = state.earlier, 0.0
 
 
 @inner_kernel
 def enter_reach(network: Network, rivers: Rivers, number: int, hours: float) -> None:
-    """Starts a pass down one reach. Reaches must be entered in their order, and left by `leave_reach`."""
-    if number == 0:
-        for junction in range(network.junctions):
-            rivers.totals[junction, 0] = rivers.totals[junction, 1] = 0.0
     reach = network.reaches[number]
-    for node in range(reach.head, reach.tail + 1):
-        rivers.nodes[node].change, rivers.nodes[node].added = rivers.nodes[node].earlier, 0.0
     undisturbed, change = rivers.totals[reach.source, 0], rivers.totals[reach.source, 1]
-    if change != 0.0:
+    if change != 0.0 and reach.share != 1.0:
         before = branch_flow(network.reaches, network.splits, number, undisturbed)
         after = branch_flow(network.reaches, network.splits, number, undisturbed + change)
         add_flow(network, rivers, reach.head, after - before, hours)
@@ -156,12 +166,13 @@ def leave_reach(network: Network, rivers: Rivers, number: int) -> None:
 @inner_kernel
 def add_flow(network: Network, rivers: Rivers, source: int, flow: float, hours: float) -> None:
     """Lets a flow enter at a node, and passes on the part that reaches the next nodes within this step."""
-    rivers.nodes[source].added = flow
-    for node in range(source + 1, network.reaches[network.nodes[source].reach].tail + 1):
-        arrived = 1.0 - (network.nodes[node].lag - network.nodes[source].lag) / hours
+    rivers.nodes[source].added, node = flow, network.nodes[source].next
+    while node >= 0:
+        arrived = 1.0 - (network.nodes[source].to_end - network.nodes[node].to_end) / hours
         if arrived <= 0.0:
             break
         rivers.nodes[node].change += flow * arrived
+        node = network.nodes[node].next
 
 
 @inner_kernel
@@ -201,8 +212,7 @@ def spread_backwater(
 
     A change that only travels down the river alters all levels alike, and backs nothing up.
     """
-    for junction in range(network.junctions):
-        totals[junction, 0] = totals[junction, 1] = 0.0
+    clear_totals(totals)
     for reach in network.reaches:
         totals[reach.mouth, 1] += nodes[reach.tail].passing - nodes[reach.tail].undisturbed
     for reach in network.reaches[::-1]:
@@ -210,8 +220,8 @@ def spread_backwater(
         # At a confluence, the other branches' changes raise or lower this one's mouth.
         others = totals[reach.mouth, 1] - (tail.passing - tail.undisturbed)
         step = totals[reach.mouth, 0]
-        for number, below in enumerate(network.reaches):
-            if others != 0.0 and below.source == reach.mouth:
+        for number, below in enumerate(network.reaches if others != 0.0 else network.reaches[:0]):
+            if below.source == reach.mouth:
                 flow = nodes[below.head].passing
                 share = branch_flow(network.reaches, network.splits, number, flow) / flow if flow > 0.0 else 0.0
                 step += share * _level_change(network, segment_of, below.head, flow - share * others, flow)
@@ -235,11 +245,11 @@ def _level_change(network: Network, segment_of: np.ndarray, node: int, before: f
 @lean_kernel
 def unaccounted_flow(network: Network, rivers: Rivers) -> float:
     """The volume, in m3/s times hours, that junctions have made or lost."""
-    for junction in range(network.junctions):
-        rivers.totals[junction, 0] = rivers.totals[junction, 1] = 0.0
+    clear_totals(rivers.totals)
     now = rivers.clock[0].step & (len(rivers.times) - 1)
     for reach in network.reaches:
         rivers.totals[reach.mouth, 0] += rivers.nodes[reach.tail].read
+        rivers.totals[reach.source, 0] -= rivers.nodes[reach.head].read
         rivers.totals[reach.source, 1] = 1.0
         if rivers.nodes[reach.head].since >= 0:
             rivers.totals[reach.source, 0] -= rivers.history[now, reach.head]

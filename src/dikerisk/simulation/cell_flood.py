@@ -6,12 +6,11 @@ from dikerisk import progress
 from dikerisk.compiled import is_ready, lean_kernel
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.land import WET_DEPTH
-from dikerisk.inundation.spreading import FLOW
+from dikerisk.inundation.spreading import FLOW, dry_water
 from dikerisk.inundation.surface import slope_surface
 from dikerisk.problems import SimulationError
 from dikerisk.records import filled
 from dikerisk.simulation import dynamic
-from dikerisk.simulation.dynamic_batch import DynamicEngine
 from dikerisk.simulation.flood import FRAMES, Flood, FloodPlan, Recorder
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.simulator import BALANCE_TOLERANCE
@@ -19,8 +18,7 @@ from dikerisk.simulation.simulator import BALANCE_TOLERANCE
 
 def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, frames: bool = True) -> Flood:
     """`workers` is there to match the raster solver: one flood on cells takes one core."""
-    engine, defences = model.simulator.engine, model.simulator.defences
-    assert isinstance(engine, DynamicEngine)
+    engine, defences = model.dynamic_engine, model.simulator.defences
     calm = np.inf if plan.sources else engine.polder.calm_after
     polder, mesh, parcels = (
         engine.polder._replace(longest_step=float(plan.longest_step), calm_after=calm),
@@ -30,7 +28,7 @@ def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, fra
     feeds = _feeds(model, plan)
     ports = np.concatenate([engine.ports, filled(FLOW, len(feeds), a=-1, b=[cell for _, cell, _ in feeds])])
     sources = filled(dynamic.SOURCE, len(feeds), holds_level=[plan.sources[n].holds_level for n, _, _ in feeds])
-    state = dynamic.blank_flooding(defences, polder, ports, sources)
+    state = dynamic.blank_flooding(defences, polder, dry_water(mesh, ports), sources)
     if not is_ready(dynamic.advance):
         progress.say("Compiling the engine for this computer. That takes about half a minute, once.")
     plan.load(model, state.event)

@@ -48,16 +48,15 @@ class Flooding(NamedTuple):
     pace: np.ndarray
 
 
-def blank_flooding(defences: Defences, polder: Polder, ports: np.ndarray, sources: np.ndarray) -> Flooding:
-    """Room for one event at a time. `ports` has a flow for each link, and then one for each of `sources`."""
+def blank_flooding(defences: Defences, polder: Polder, water: Water, sources: np.ndarray) -> Flooding:
+    """Room for one event at a time. The dry `water` has a port for each link, and then one for each of `sources`."""
     event = exchange.blank_event(defences, polder.longest_step * SHORTEST_SHARE)._replace(entrances=polder.entrances)
-    return Flooding(event, spreading.dry_water(polder.mesh, ports), sources, np.zeros(1, PACE))
+    return Flooding(event, water, sources, np.zeros(1, PACE))
 
 
 @lean_kernel
 def begin(defences: Defences, polder: Polder, state: Flooding, time: float) -> None:
-    """Starts a loaded event at `time`, on dry land."""
-    spreading.drain(polder.mesh, state.water)
+    """Starts a loaded event at `time`. The land must be dry."""
     exchange.start_event(defences, state.event, time)
     state.pace[0].hours = polder.longest_step * _AFTER_BREACH_SHARE
 

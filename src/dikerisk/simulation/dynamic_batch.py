@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.consequences.exposure import BY_VOLUME, Exposure
+from dikerisk.inundation import spreading
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.surface import trace_origin
 from dikerisk.simulation import dynamic, exchange
+from dikerisk.simulation.basins import Basin
 from dikerisk.simulation.dynamic import SOURCE, Flooding, Polder
 from dikerisk.simulation.ledger import (
     HELD,
@@ -20,10 +23,11 @@ from dikerisk.simulation.ledger import (
     Ledger,
     assess,
     attribute,
+    fill,
     has_room,
     note_use,
 )
-from dikerisk.simulation.links import Defences, Draws
+from dikerisk.simulation.links import Draws
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class DynamicEngine:
 
     polder: Polder
     ports: np.ndarray
+    basins: tuple[Basin, ...]
     span: tuple[float, float]
 
     @property
@@ -42,23 +47,29 @@ class DynamicEngine:
     def kernel(self) -> object:
         return _simulate
 
-    def simulate(self, defences: Defences, exposure: Exposure, draws: Draws, ledger: Ledger, first: int) -> int:
-        """Fills the ledger from the event `first` on. Returns the first event for which it had no room."""
-        state = dynamic.blank_flooding(defences, self.polder, self.ports, np.zeros(0, SOURCE))
-        return _simulate(defences, self.polder, exposure, draws, state, ledger, first, self.span)
+    def simulate(self, exposure: Exposure, draws: Draws, ledger: Ledger) -> Ledger:
+        water = spreading.dry_water(self.mesh, self.ports)
+        for basin in self.basins:
+            if len(basin.defences.network.reaches):
+                polder = self.polder._replace(entrances=self.polder.entrances[basin.links])
+                own = spreading.with_ports(self.mesh, water, self.ports[basin.links])
+                state = dynamic.blank_flooding(basin.defences, polder, own, np.zeros(0, SOURCE))
+                ledger = fill(ledger, partial(_simulate, basin, polder, exposure, draws, state, self.span))
+        return ledger
 
 
 @lean_kernel
 def _simulate(
-    defences: Defences,
+    basin: Basin,
     polder: Polder,
     exposure: Exposure,
     draws: Draws,
     state: Flooding,
+    span: tuple[float, float],
     ledger: Ledger,
     first: int,
-    span: tuple[float, float],
 ) -> int:
+    defences = basin.defences
     by_volume = False
     for curve in exposure.zone_curves:
         by_volume |= curve.kind == BY_VOLUME
@@ -66,7 +77,7 @@ def _simulate(
         if not has_room(ledger, len(defences.links)):
             return row
         time = max(exchange.load_event(defences, state.event, draws, row), span[0])
-        _note_extremes(state, ledger, row, HIGHEST_UNDISTURBED, LARGEST_UNDISTURBED)
+        _note_extremes(basin, state, ledger, row, HIGHEST_UNDISTURBED, LARGEST_UNDISTURBED)
         if time < span[1]:
             dynamic.begin(defences, polder, state, time)
             for zone in ledger.zones:
@@ -75,16 +86,17 @@ def _simulate(
                 time = dynamic.advance(defences, polder, state, span[1])
                 if by_volume:
                     _note_volumes(polder.mesh, state, ledger)
-            ledger.balance[row] = dynamic.balance_error(defences, polder, state)
-            _book(defences, polder, exposure, draws, state, ledger, row)
-        _note_extremes(state, ledger, row, HIGHEST, LARGEST)
+            ledger.balance[row] += dynamic.balance_error(defences, polder, state)
+            _book(basin, polder, exposure, draws, state, ledger, row)
+            spreading.drain(polder.mesh, state.water)
+        _note_extremes(basin, state, ledger, row, HIGHEST, LARGEST)
     return len(draws.forcing)
 
 
 @inner_kernel
-def _note_extremes(state: Flooding, ledger: Ledger, row: int, level: int, discharge: int) -> None:
-    for place in range(len(ledger.watched) if row < len(ledger.extremes) else 0):
-        node = state.event.rivers.nodes[ledger.watched[place]]
+def _note_extremes(basin: Basin, state: Flooding, ledger: Ledger, row: int, level: int, discharge: int) -> None:
+    for number in range(len(basin.places) if row < len(ledger.extremes) else 0):
+        place, node = basin.places[number], state.event.rivers.nodes[basin.watched[number]]
         ledger.extremes[row, place, level], ledger.extremes[row, place, discharge] = node.highest, node.largest
 
 
@@ -100,11 +112,11 @@ def _note_volumes(mesh: Mesh, state: Flooding, ledger: Ledger) -> None:
 
 @inner_kernel
 def _book(
-    defences: Defences, polder: Polder, exposure: Exposure, draws: Draws, state: Flooding, ledger: Ledger, row: int
+    basin: Basin, polder: Polder, exposure: Exposure, draws: Draws, state: Flooding, ledger: Ledger, row: int
 ) -> None:
     mesh, water = polder.mesh, state.water
     wet = water.cells[: water.counts[0].cells]
-    opened, warning = exchange.first_opening(defences, state.event, exposure.warning)
+    opened, warning = exchange.first_opening(basin.defences.modes, state.event.passages, exposure.warning)
     if math.isnan(opened):
         opened = np.inf
         for cell in wet:
@@ -117,10 +129,11 @@ def _book(
     assess(mesh, polder.is_open, exposure, ledger, wet, row, (draws.evacuated[row], warning), draws.damage_factor[row])
     for link, passage in enumerate(state.event.passages):
         if passage.was_used:
-            note_use(ledger, row, link, passage.cause if passage.is_spent and passage.is_open else HELD)
+            has_failed = passage.is_spent and passage.is_open
+            note_use(ledger, row, basin.links[link], basin.modes[passage.cause] if has_failed else HELD)
         port = len(mesh.faces) + link
         if water.flows[port].a < 0 and water.flows[port].fed_b > 0.0:
             trace_origin(mesh, water, port)
-            attribute(mesh, ledger, wet, water.rises, row, link)
+            attribute(mesh, ledger, wet, water.rises, row, basin.links[link])
     for cell in wet:
         ledger.volumes[cell] = 0.0

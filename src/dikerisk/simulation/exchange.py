@@ -158,6 +158,7 @@ def settle_flows(defences: Defences, event: Event, ports: np.ndarray, hours: flo
 @inner_kernel
 def _pass_down(defences: Defences, event: Event, ports: np.ndarray, hours: float, solving: bool) -> None:
     network, rivers, feels = defences.network, event.rivers, defences.interactions.feels
+    routing.start_pass(rivers)
     for number, reach in enumerate(network.reaches):
         routing.enter_reach(network, rivers, number, hours)
         lowest = -np.inf if reach.sea else 0.0
@@ -339,11 +340,11 @@ def _open(defences: Defences, event: Event, number: int, cause: int, from_land: 
 
 
 @lean_kernel
-def first_opening(defences: Defences, event: Event, default_warning: float) -> tuple[float, float]:
+def first_opening(modes: np.ndarray, passages: np.ndarray, default_warning: float) -> tuple[float, float]:
     """When the first breach opened (NaN if none did), and the hours of warning that it gave."""
     time, warning = math.nan, default_warning
-    for passage in event.passages:
+    for passage in passages:
         if passage.is_spent and passage.is_open and not passage.opened >= time:
             time = passage.opened
-            warning = default_warning if passage.cause == FORCED else defences.modes[passage.cause].warning
+            warning = default_warning if passage.cause == FORCED else modes[passage.cause].warning
     return time, warning

@@ -125,6 +125,19 @@ class Recorder:
         )
 
 
+def hours_to_leave(model: Model, plan: FloodPlan, flood: Flood) -> np.ndarray:
+    """For each parcel, the warning and the time from the first breach in its basin until the water comes."""
+    arrival, zone = np.nan_to_num(flood.arrival, nan=plan.end), model.cells.parcels.zone
+    alarm, warning = np.full((2, len(model.system.zones)), plan.end)
+    np.minimum.at(alarm, zone, arrival)
+    for basin in model.dynamic_engine.basins:
+        opened, warning[basin.zones] = exchange.first_opening(
+            model.simulator.defences.modes, flood.event.passages[basin.links], model.stakes.exposure.warning
+        )
+        alarm[basin.zones] = alarm[basin.zones].min(initial=plan.end) if np.isnan(opened) else opened
+    return warning[zone] + np.maximum(arrival - alarm[zone], 0.0)
+
+
 def place_points(model: Model, problems: Problems) -> list[tuple[np.ndarray, int]]:
     points = layer_of(model.study, "points").itertuples()
     return [_place(model, one.geometry, "points", f"'{one.id}'", problems) for one in points]
@@ -139,7 +152,7 @@ def event_plan(model: Model, number: int) -> FloodPlan:
         raise InputError(f"no run has an event {number}. Take its number from the table `events` of a run.")
     draws, _ = model.simulator.sampler.draw(np.array([number]))
     never = np.full(len(model.simulator.defences.links), np.inf)
-    start, end = model.simulator.engine.span  # type: ignore[union-attr]
+    start, end = model.dynamic_engine.span
     return FloodPlan(f"event {number}", draws, never, start, end, longest_step(model.study.loads))
 
 

@@ -1,5 +1,6 @@
 """The books of a batch of events: what each flood cost in each zone, and whose water did it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ STAYING, STAYING_FAST, COLLAPSE = range(3)
 class Ledger(NamedTuple):
     """Results per event, with a row each or listed in `uses` and `losses`, and scratch for the event in hand.
 
-    `extremes` holds the levels and discharges at the `watched` nodes, for as many events as it has rows.
+    `extremes` holds the levels and discharges at the watched nodes, for as many events as it has rows.
     `surfaces` (patch levels) and `hazards` (per cell) feed the risk rasters, and have no rows if those are not wanted.
     """
 
@@ -48,7 +49,6 @@ class Ledger(NamedTuple):
     uses: np.ndarray
     losses: np.ndarray
     filled: np.ndarray
-    watched: np.ndarray
     levels: np.ndarray
     volumes: np.ndarray
     patch_levels: np.ndarray
@@ -56,26 +56,47 @@ class Ledger(NamedTuple):
     zones: np.ndarray
 
 
-def blank_ledger(mesh: Mesh, exposure: Exposure, watched: np.ndarray, rows: tuple[int, int, int], room: int) -> Ledger:
+def blank_ledger(mesh: Mesh, exposure: Exposure, places: int, rows: tuple[int, int, int], room: int) -> Ledger:
     """`rows` counts the events, those whose extremes are kept, and those that feed the rasters."""
     events, with_extremes, with_surfaces = rows
     cells, patches = len(mesh.cells), len(mesh.patches)
     return Ledger(
         np.zeros((events, exposure.tables.shape[2] - FIRST_CATEGORY)),
         np.zeros(events),
-        np.zeros((with_extremes, len(watched), 4), np.float32),
+        np.zeros((with_extremes, places, 4), np.float32),
         np.full((with_surfaces, patches), np.nan, np.float32),
         np.zeros((with_surfaces, cells, 3), np.float32),
         np.empty(room, USE),
         np.empty(room, LOSS),
         np.zeros(1, FILLED),
-        watched,
         np.zeros(cells),
         np.zeros(cells),
         np.zeros(patches),
         np.zeros(cells, FLOODED_CELL),
         np.zeros(len(exposure.zone_curves), FLOODED_ZONE),
     )
+
+
+def fill(ledger: Ledger, simulate: Callable[[Ledger, int], int]) -> Ledger:
+    """Gives the lists room until all events are in. `simulate` starts at an event, and returns the first not done."""
+    done = 0
+    while (done := simulate(ledger, done)) < len(ledger.balance):
+        ledger = ledger._replace(uses=_roomier(ledger, "uses"), losses=_roomier(ledger, "losses"))
+    return ledger
+
+
+def _roomier(ledger: Ledger, name: str) -> np.ndarray:
+    """A list with twice the room, of which only the filled part takes memory."""
+    rows, count = getattr(ledger, name), ledger.filled[name][0]
+    larger = np.empty(2 * len(rows), rows.dtype)
+    larger[:count] = rows[:count]
+    return larger
+
+
+def listed(ledger: Ledger, name: str) -> np.ndarray:
+    """The `uses` or the `losses`, in the order of their events."""
+    rows = getattr(ledger, name)[: ledger.filled[name][0]]
+    return rows.take(np.argsort(rows["event"], kind="stable"))
 
 
 @inner_kernel

@@ -18,6 +18,7 @@ from dikerisk.records import filled
 from dikerisk.rivers.hydrographs import calm_after, longest_step, span_of, spread_of
 from dikerisk.simulation import soundness
 from dikerisk.simulation.assets import Stakes, stakes_of
+from dikerisk.simulation.basins import basins_of
 from dikerisk.simulation.defences import Openings, defences_of, openings_of
 from dikerisk.simulation.dynamic import Polder
 from dikerisk.simulation.dynamic_batch import DynamicEngine
@@ -51,6 +52,12 @@ class Model:
     @property
     def proposal(self) -> Proposal:
         return self.simulator.sampler.proposal
+
+    @property
+    def dynamic_engine(self) -> DynamicEngine:
+        """For single floods, whose models are always built for it."""
+        assert isinstance(self.simulator.engine, DynamicEngine)
+        return self.simulator.engine
 
     @property
     def links(self) -> pd.DataFrame:
@@ -118,11 +125,13 @@ def _simulator(
     defences = defences_of(system, land, openings)
     build = _dynamic_engine if system.study.settings.simulation.engine == "dynamic" else _peak_engine
     watched = np.r_[system.locations["node"], system.gauges["node"]].astype(np.int64)
-    engine = build(system, land, openings, cells, defences)
+    engine = build(system, land, openings, cells, defences, watched)
     return Simulator(Sampler(system, aim), defences, stakes.exposure, engine, watched)
 
 
-def _dynamic_engine(system: System, land: Land, openings: Openings, cells: Cells, defences: Defences) -> DynamicEngine:
+def _dynamic_engine(
+    system: System, land: Land, openings: Openings, cells: Cells, defences: Defences, watched: np.ndarray
+) -> DynamicEngine:
     mesh, loads = cells.mesh, system.study.loads
     rings = land.ring_of_zone[mesh.cells["zone"]]
     is_open = (rings[mesh.faces["a"]] == rings[mesh.faces["b"]]) | defences.interactions.cascade
@@ -138,10 +147,13 @@ def _dynamic_engine(system: System, land: Land, openings: Openings, cells: Cells
     return DynamicEngine(
         Polder(mesh, is_open, entrances, longest_step(loads), calm_after(loads, system.network)),
         ports,
+        basins_of(defences, mesh, ports, watched),
         (start, end + spread_of(system.network)),
     )
 
 
-def _peak_engine(system: System, land: Land, openings: Openings, cells: Cells, defences: Defences) -> PeakEngine:
+def _peak_engine(
+    system: System, land: Land, openings: Openings, cells: Cells, defences: Defences, watched: np.ndarray
+) -> PeakEngine:
     behind = np.array([cells.at(inlet) for inlet in openings.locations], dtype=np.int64)
-    return PeakEngine(cells.mesh, peak_rules(system, defences, behind))
+    return PeakEngine(defences, cells.mesh, peak_rules(system, defences, behind, watched))

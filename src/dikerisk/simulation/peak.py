@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class PeakRules(NamedTuple):
     fraction: float
     load_of: np.ndarray
     cell_of: np.ndarray
+    watched: np.ndarray
     mode_order: np.ndarray
     mode_nodes: np.ndarray
     columns: np.ndarray
@@ -76,6 +78,7 @@ class Scratch(NamedTuple):
 
 @dataclass(frozen=True)
 class PeakEngine:
+    defences: Defences
     mesh: Mesh
     rules: PeakRules
 
@@ -83,8 +86,8 @@ class PeakEngine:
     def kernel(self) -> object:
         return _simulate
 
-    def simulate(self, defences: Defences, exposure: Exposure, draws: Draws, ledger: Ledger, first: int) -> int:
-        """Fills the ledger from the event `first` on. Returns the first event for which it had no room."""
+    def simulate(self, exposure: Exposure, draws: Draws, ledger: Ledger) -> Ledger:
+        defences = self.defences
         network, cells = defences.network, len(self.mesh.cells)
         scratch = Scratch(
             filled(FLOWING, len(network.nodes)),
@@ -100,7 +103,7 @@ class PeakEngine:
             np.zeros(cells),
             np.zeros(0, bool),
         )
-        return _simulate(defences, self.rules, self.mesh, exposure, draws, scratch, ledger, first)
+        return books.fill(ledger, partial(_simulate, defences, self.rules, self.mesh, exposure, draws, scratch))
 
 
 @lean_kernel
@@ -120,8 +123,8 @@ def _simulate(
             return row
         _undisturbed(defences, draws, scratch, row)
         is_watched = row < len(ledger.extremes)
-        for place in range(len(ledger.watched) if is_watched else 0):
-            node = ledger.watched[place]
+        for place in range(len(rules.watched) if is_watched else 0):
+            node = rules.watched[place]
             flow = scratch.flows[network.nodes[node].reach]
             level = rated_level(network.nodes, network.ratings, scratch.segment_of, node, flow)
             ledger.extremes[row, place, books.HIGHEST] = ledger.extremes[row, place, books.HIGHEST_UNDISTURBED] = level
@@ -152,8 +155,8 @@ def _simulate(
             continue
         if is_alone or is_watched:
             _route(defences, rules, widest, scratch, rules.all_nodes)
-        for place in range(len(ledger.watched) if is_watched else 0):
-            node = ledger.watched[place]
+        for place in range(len(rules.watched) if is_watched else 0):
+            node = rules.watched[place]
             level = rated_level(network.nodes, network.ratings, scratch.segment_of, node, nodes[node].passing)
             ledger.extremes[row, place, books.HIGHEST] = level + nodes[node].felt
             ledger.extremes[row, place, books.LARGEST] = nodes[node].passing

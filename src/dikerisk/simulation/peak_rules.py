@@ -13,7 +13,7 @@ _MOMENTS, _MOMENTS_PER_TIDE, _MOST_MOMENTS = 28, 24, 2000
 _RUNGS = np.arange(0.5, 5.01, 0.125)
 
 
-def peak_rules(system: System, defences: Defences, cell_of: np.ndarray) -> PeakRules:
+def peak_rules(system: System, defences: Defences, cell_of: np.ndarray, watched: np.ndarray) -> PeakRules:
     loads, breaching, network = system.study.loads, system.study.settings.breaching, system.network
     waves = [wave for load in loads for wave in load.waves]
     tides = [np.ptp(wave.times) / load.tide_period for load in loads for wave in load.waves if load.tide_amplitude]
@@ -38,6 +38,7 @@ def peak_rules(system: System, defences: Defences, cell_of: np.ndarray) -> PeakR
         float(breaching.outflow_fraction or 0),
         load_of,
         cell_of,
+        watched,
         order,
         links["node"][order],
         modes["column"][order].astype(np.uint64),

@@ -10,7 +10,7 @@ from dikerisk.compiled import is_ready
 from dikerisk.consequences.exposure import Exposure
 from dikerisk.problems import SimulationError
 from dikerisk.simulation.dynamic_batch import DynamicEngine
-from dikerisk.simulation.ledger import Ledger, blank_ledger
+from dikerisk.simulation.ledger import blank_ledger, listed
 from dikerisk.simulation.links import Defences
 from dikerisk.simulation.outcomes import Outcomes
 from dikerisk.simulation.peak import PeakEngine
@@ -65,14 +65,6 @@ class Simulator:
         simulate(self, Request(np.zeros(0, np.int64)))
 
 
-def _roomier(ledger: Ledger, name: str) -> np.ndarray:
-    """A list of the ledger with twice the room, of which only the filled part takes memory."""
-    rows, count = getattr(ledger, name), ledger.filled[name][0]
-    larger = np.empty(2 * len(rows), rows.dtype)
-    larger[:count] = rows[:count]
-    return larger
-
-
 def simulate(simulator: Simulator, request: Request) -> Batch:
     events, links = request.events, len(simulator.defences.links)
     draws, weights = simulator.sampler.draw(events)
@@ -82,13 +74,9 @@ def simulate(simulator: Simulator, request: Request) -> Batch:
         len(events) * request.surfaces,
     )
     room = 8 * len(events) + links * (len(simulator.exposure.zone_curves) + 1)
-    ledger = blank_ledger(simulator.engine.mesh, simulator.exposure, simulator.watched, rows, room)
-    done = 0
-    while (done := simulator.engine.simulate(simulator.defences, simulator.exposure, draws, ledger, done)) < len(
-        events
-    ):
-        ledger = ledger._replace(uses=_roomier(ledger, "uses"), losses=_roomier(ledger, "losses"))
-    uses, losses = (getattr(ledger, name)[: ledger.filled[name][0]].copy() for name in ("uses", "losses"))
+    ledger = blank_ledger(simulator.engine.mesh, simulator.exposure, len(simulator.watched), rows, room)
+    ledger = simulator.engine.simulate(simulator.exposure, draws, ledger)
+    uses, losses = listed(ledger, "uses"), listed(ledger, "losses")
     is_sound = (ledger.balance <= BALANCE_TOLERANCE) & np.isfinite(ledger.categories).all(axis=1)
     is_sound[losses["event"][~np.isfinite(losses["damage"] + losses["fatalities"])]] = False
     if not is_sound.all():
