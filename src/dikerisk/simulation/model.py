@@ -24,8 +24,8 @@ from dikerisk.simulation.dynamic import Polder
 from dikerisk.simulation.dynamic_batch import DynamicEngine
 from dikerisk.simulation.landscape import land_of, planned_cuts
 from dikerisk.simulation.links import Defences
-from dikerisk.simulation.peak import PeakEngine
-from dikerisk.simulation.peak_rules import peak_rules
+from dikerisk.simulation.peak.engine import PeakEngine
+from dikerisk.simulation.peak.rules import peak_rules
 from dikerisk.simulation.sampler import Sampler, proposal_for
 from dikerisk.simulation.sea_aim import with_storm_curves
 from dikerisk.simulation.simulator import Simulator

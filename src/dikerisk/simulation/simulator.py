@@ -13,7 +13,7 @@ from dikerisk.simulation.dynamic_batch import DynamicEngine
 from dikerisk.simulation.ledger import blank_ledger, listed
 from dikerisk.simulation.links import Defences
 from dikerisk.simulation.outcomes import Outcomes
-from dikerisk.simulation.peak import PeakEngine
+from dikerisk.simulation.peak.engine import PeakEngine
 from dikerisk.simulation.sampler import Sampler
 
 BALANCE_TOLERANCE = 1e-6

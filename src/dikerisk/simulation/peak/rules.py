@@ -6,7 +6,7 @@ from dikerisk.dikes.breach import BreachRules, growth_clock
 from dikerisk.records import filled
 from dikerisk.rivers.waves import Wave
 from dikerisk.simulation.links import Defences
-from dikerisk.simulation.peak import MOMENT, PeakRules
+from dikerisk.simulation.peak.state import MOMENT, PeakRules
 from dikerisk.simulation.system import System, peaks_at
 
 _MOMENTS, _MOMENTS_PER_TIDE, _MOST_MOMENTS = 28, 24, 2000
