@@ -16,8 +16,8 @@ from rasterio.transform import from_origin
 from rasterio.windows import Window
 
 from dikerisk.problems import Problems
-from dikerisk.study.rasters import read_terrain
 from dikerisk.study.settings.base import TerrainSource
+from dikerisk.study.terrain import read_terrain
 
 CRS = pyproj.CRS(28992)
 PIXEL = 5.0

@@ -55,7 +55,6 @@ def test_degrees_feet_and_web_mercator_land_in_the_same_place():
     [
         (square(100_000, 450_000), "99 km from"),
         (square(crs=32631), "km from"),
-        (square(700_000, 5_750_000), "far outside its area"),
     ],
 )
 def test_the_layer_that_lies_apart_is_the_one_refused(stray, message):

@@ -162,6 +162,7 @@ def test_a_missing_or_contradicted_crs_is_refused_until_declared(tmp_path, read)
     for given, message, right in (
         (frame([Point(0, 0)], crs=None), "no coordinate system", 28992),
         (degrees, "look like degrees", 4326),
+        (frame([Point(0, 0)]).to_crs(32631).set_crs(28992, allow_override=True), "far outside its area", 32631),
         ("a.geojson", "are not degrees", 28992),
     ):
         said = read("gauges", given)[1]
@@ -194,3 +195,58 @@ def test_ids_in_geojson_are_kept_as_typed(tmp_path, read, own, ids):
     collection = {"type": "FeatureCollection", "features": [plain | one for one in own]}
     (tmp_path / "a.geojson").write_text(json.dumps(collection))
     assert read("gauges", "a.geojson")[0]["id"].tolist() == ids
+
+
+POINTS = f"id;X;Y;fail_level\nSüd;{X},5;450.000,0;5,25\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_csv_of_points_may_be_as_untidy_as_a_table(tmp_path, read, encoding):
+    (tmp_path / "a.csv").write_text("Survey\n\n" + POINTS, encoding=encoding)
+    (tmp_path / "a.prj").write_text(frame([Point(0, 0)]).crs.to_wkt("WKT1_ESRI"))
+    layer, _ = read("breaches", "a.csv")
+    assert layer[["id", "fail_level", "geometry"]].to_numpy().tolist() == [["Süd", 5.25, Point(X + 0.5, Y)]]
+    assert read("breaches", "a.csv", fields={"id": "fid"})[0]["id"].tolist() == ["1"]
+
+
+def test_faults_in_a_csv_of_points(tmp_path, read):
+    def said(text):
+        (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+        return read("breaches", "a.csv", crs="EPSG:28992")[1]
+
+    assert "row 2: has 7 cells for 5 columns" in said(f"id,x,y,fail_level,fail_sd\na,{X},{Y},14,8,0,3\n")
+    assert "no columns `x` and `y`" in said(POINTS.replace("X", "Rechtswert"))
+    assert "'Nord': has no geometry" in said(POINTS + "Nord;;;5\n")
+
+
+def test_a_zipped_shapefile_that_states_no_encoding(tmp_path, read):
+    frame([Point(0, 0)], id=["Süd"]).to_file(tmp_path / "a.shp", encoding="utf-8")
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        for suffix in ("shp", "shx", "dbf", "prj"):
+            archive.write(tmp_path / f"a.{suffix}", f"a.{suffix}")
+    assert read("gauges", "all.zip")[0]["id"].tolist() == ["Süd"]
+
+
+def test_a_shapefile_with_a_wrong_or_missing_companion(tmp_path, read):
+    frame([Point(0, 0)], id=["Süd"]).to_file(tmp_path / "a.shp", encoding="cp1252")
+    (tmp_path / "a.cpg").write_text("UTF-8")
+    assert 'encoding = "cp1252"' in read("gauges", "a.shp")[1]
+    assert read("gauges", "a.shp", encoding="cp1252")[0]["id"].tolist() == ["Süd"]
+    (tmp_path / "a.dbf").unlink()
+    assert "it lacks 'a.dbf'" in read("gauges", "a.shp")[1]
+    assert len(read("gauges", "a.shp", fields={"id": "fid"})[0]) == 1
+
+
+def test_a_malformed_geojson_feature_is_not_lost_in_silence(tmp_path, read):
+    text = frame([Point(0, 0), Point(1, 1)]).to_json(drop_id=True)
+    (tmp_path / "a.geojson").write_text(text.replace('"Feature"', '"feature"', 1))
+    layer, said = read("gauges", "a.geojson")
+    assert len(layer) == 1 and "1 of its features lack" in said
+
+
+def test_levels_in_a_layer_that_is_drawn_in_feet(read):
+    given = frame([Point(6_500_000, 1_520_000)], crs=2226, id=["a"], fail_level=[30], TOE_FT=[10])
+    layer, said = read("breaches", given, fields={"sill": "TOE_FT"})
+    assert layer["sill"][0] == pytest.approx(3.048) and "the fields 'fail_level' are taken to be" in said
+    layer, said = read("breaches", given, units={"fail_level": "ft"})
+    assert layer["fail_level"][0] == pytest.approx(9.144) and "taken to be" not in said

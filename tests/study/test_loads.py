@@ -142,6 +142,20 @@ def test_daily_values_give_the_fit_of_their_complete_years(form):
     assert f"location {found.location:.5g}" in said(problems.notices)
 
 
+def test_a_large_code_is_a_gap_too():
+    record = daily()
+    record.loc[[400, 800], "value"] = [99_999, 999_999_999]
+    assert fit(record)[0] == peaks.fitted("gumbel", MAXIMA)
+
+
+def test_daily_values_without_dates_are_not_taken_for_years():
+    noise = np.random.default_rng(1).gumbel(1000, 200, 2000)
+    found, problems = fit(pd.DataFrame({"value": pd.Series(noise).ewm(span=20).mean()}))
+    assert found is None and "look like a daily series" in said(problems.errors)
+    for years in (noise, np.sort(noise)):
+        assert fit(pd.DataFrame({"value": years}))[0].record_years == 2000
+
+
 def test_a_hydrological_year_starts_in_its_first_month():
     found, problems = fit(daily(), first_month=10)
     assert found == peaks.fitted("gumbel", MAXIMA[1:])

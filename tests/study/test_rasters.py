@@ -1,5 +1,6 @@
 import math
 from pathlib import Path
+from unittest import mock
 
 import geopandas
 import numpy as np
@@ -18,9 +19,11 @@ from dikerisk import limits
 from dikerisk.grid import Grid
 from dikerisk.problems import Problems
 from dikerisk.study import terrain as terrain_module
+from dikerisk.study.band import Band
 from dikerisk.study.crs import choose_crs
-from dikerisk.study.rasters import raster_crs, read_on_grid, read_terrain
+from dikerisk.study.rasters import raster_crs, read_on_grid
 from dikerisk.study.settings.base import RasterSource, TerrainSource
+from dikerisk.study.terrain import read_terrain
 
 _HERE = Path()
 RD = pyproj.CRS(28992)
@@ -85,6 +88,20 @@ def test_every_nodata_is_a_counted_hole_and_the_deep_polder_stays(tmp_path, mark
     assert "zone 'a': 3 pixels" in said
 
 
+def test_the_greatest_number_of_a_type_is_nodata_even_where_it_could_be_real():
+    heights, said = terrain((np.array([[1250, 32767]], np.int16), GRID.transform, RD), unit="cm")
+    np.testing.assert_array_equal(heights.heights, [[12.5, np.nan]])
+    assert "32767 is not tagged" in said
+    assert on_grid((np.array([[3, 65535]], np.uint16), GRID.transform, RD), "count")[0].sum() == 3
+
+
+@pytest.mark.parametrize(("ground", "reported"), [(11, True), (0.5, False), (-5, False)])
+def test_zeros_far_below_the_other_ground_are_pointed_out(ground, reported):
+    heights = np.full((40, 40), float(ground))
+    heights[:2] = 0
+    assert ("Set `nodata = 0`" in terrain((heights, GRID.transform, RD))[1]) == reported
+
+
 def test_masks_and_declared_nodata_make_holes(tmp_path):
     heights = np.arange(4, dtype=np.int16).reshape(2, 2)
     with rasterio.open(write(tmp_path / "a.tif", heights), "r+") as file:
@@ -100,6 +117,8 @@ def test_masks_and_declared_nodata_make_holes(tmp_path):
         ({}, "cm", 12.5),
         ({}, "ft", 381),
         ({"units": "foot"}, None, 381),
+        ({"units": "ftUS"}, None, 381),
+        ({"units": "Centimetres"}, None, 12.5),
         ({"scales": 0.1, "offsets": 5}, "dm", 13),
     ],
 )
@@ -181,6 +200,7 @@ def test_unusable_rasters_are_refused(tmp_path, monkeypatch):
     assert "look like degrees" in terrain((ones, upright(0.001, 5, 52), 32631))[1]
     assert "where its pixels lie" in terrain((ones, Affine.identity(), RD))[1]
     assert "no band 2" in terrain(whole, band=2)[1]
+    assert "tagged as 'fathom'" in terrain(write(tmp_path / "odd.tif", ones, tags={"units": "fathom"}))[1]
     assert "nothing but nodata" in terrain(whole, nodata=1)[1]
     assert "Raise `resolution`" in terrain(whole, resolution=0.01)[1]
     monkeypatch.setattr(limits, "SOURCE_PIXELS", 1000)
@@ -198,11 +218,13 @@ def test_a_large_terrain_is_cut_to_the_zones_before_it_is_coarsened(monkeypatch)
     np.testing.assert_allclose(found.heights, heights.reshape(200, 3, 200, 3).mean(axis=(1, 3)), atol=1e-6)
 
 
-def test_tiles_leave_no_seams(monkeypatch):
+def test_a_fine_terrain_is_read_in_windows_that_leave_no_seams(monkeypatch):
     rough = (np.random.default_rng(3).random((203, 197)), upright(5), RD)
     whole, _ = terrain(rough, resolution=25)
     monkeypatch.setattr(terrain_module, "TILE", 35)
-    tiled, _ = terrain(rough, resolution=25)
+    with mock.patch.object(Band, "read", autospec=True, side_effect=Band.read) as read:
+        tiled, _ = terrain(rough, resolution=25)
+    assert max(max(call.args[-2:]) for call in read.call_args_list) <= 35 + 5
     np.testing.assert_array_equal([whole.heights, *whole.ridges], [tiled.heights, *tiled.ridges])
     assert np.isfinite(whole.ridges[0]).any()
 

@@ -220,6 +220,10 @@ REFUSED = {
     "'Nord': a zone needs a damage curve": {"damage": table("zone level damage", ["Süd", 1, 5])},
     "`damage` falls from 5 at level 1 to 4 at 2": {"damage": table("zone level damage", ["Süd", 2, 4], ["Süd", 1, 5])},
     "either a `level` or a `volume`": {"damage": table("zone level volume damage", ["Süd", 1, 1, 5])},
+    "`damage` falls from 5 at depth 1": {"depth_damage": table("land_use depth damage", [1, 1, 5], [1, 2, 4])},
+    "row 1: `sd` is -1, but it cannot be negative": {
+        "mechanisms": table("breach mechanism parameter mean sd", [7, "overflow", "crest", 9, -1])
+    },
     "`area` falls": {"storage": table("zone level area", ["Süd", 1, 5], ["Süd", 2, 4])},
     "`raise` 1 stands in two rows": {"costs": table("section raise cost", [7, 1, 5], [7, 1, 6])},
     "at least two rows": {"ratings": table("location discharge level", [7, 1, 5], [7, 1, 6])},
@@ -227,6 +231,7 @@ REFUSED = {
     "percentages": {"fragility": curve(0, 50, 100)},
     "the probability falls from 1 to 0": {"fragility": curve(1, 0.5, 0)},
     "several curves are mixed": {"fragility": curve(0.1, 0.3, 0.2, 0.4, levels=[1, 1, 2, 2])},
+    "levels repeat with other probabilities": {"fragility": curve(0, 0.9, 0.1, 1, levels=[1, 1, 2, 2])},
     "'7': `fail_sd` is -1": {"breaches": breaches(fail_sd=[-1, 1])},
     "'8': `back_sd` is given without `back_level`": {"breaches": breaches(back_sd=[None, 1])},
     "a rating could mean either": {"gauges": layer([Point(X, Y)], id=["7"])},
@@ -251,6 +256,47 @@ def test_curves_that_dip_are_mended_with_a_notice():
     assert list(study.tables["ratings"]["level"]) == pytest.approx([5, 6.2, 6.2, 8.05])
     assert list(study.tables["fragility"]["probability"]) == [0, 0.5, 0.5, 1]
     assert "largest change is 0.2 m" in said(study) and "largest change is 0.1, at level 2" in said(study)
+
+
+def test_a_name_in_another_case_does_not_cut_a_curve_in_two():
+    study = Study(**inputs(fragility=curve(0, 0.3, 0.6, 1, 1).assign(mechanism=["piping"] * 3 + ["Piping"] * 2)))
+    assert set(study.tables["fragility"]["mechanism"]) == {"piping"} and "'Piping' taken as 'piping'" in said(study)
+
+    def tidied(*categories):
+        problems, rows = Problems(), table("land_use depth damage", ["1", 0, 0], ["1", 1, 5], ["1", 2, 9])
+        return tidy_table("depth_damage", rows.assign(category=categories), "", problems), str(*problems.notices)
+
+    assert set(tidied("homes", "homes", "HOMES")[0]["category"]) == {"homes"}
+    assert "class '1': one row has another `category`" in tidied("homes", None, None)[1]
+
+
+@pytest.mark.parametrize(
+    ("load", "unit", "factor"),
+    [("inflows", "cfs", 0.3048**3), ("inflows", "observed", 1), ("sea", "m", 1), ("sea", "cm+NAP", 0.01)],
+)
+def test_records_and_return_periods_are_converted_from_their_unit(load, unit, factor):
+    def rare_peaks(unit, factor):
+        values = np.array([2.1, 2.9, 2.4, 3.6, 2.6]) / factor
+        periods = pd.DataFrame({"return_period": [2, 5, 10, 20, 50], f"peak{unit}": np.sort(values)})
+        for peak in (
+            {"distribution": "fit", "record": pd.DataFrame({f"value{unit}": values})},
+            {"distribution": "table", "table": periods},
+        ):
+            given = {"peak": peak, "wave": WAVE}
+            study = Study(**inputs(**{load: given if load == "sea" else [given | {"river": "Rhine"}]}))
+            assert ("is not known" in said(study)) == ("observed" in unit)
+            yield study.loads[-1].peak.at_return_period(100)
+
+    assert list(rare_peaks(f" ({unit})", factor)) == pytest.approx(list(rare_peaks("", 1)))
+
+
+def test_zeros_that_may_stand_for_blanks_are_pointed_out():
+    study = Study(**inputs(breaches=breaches(back_level=[0, 8], back_sd=0)))
+    assert "breaches: '7': `back_level` and `back_sd` are both 0" in said(study)
+
+
+def test_a_roughness_in_quotes_is_a_number():
+    assert Study(**inputs(roughness="0.05")).roughness == 0.05
 
 
 def test_a_misspelt_optional_field_is_pointed_out():
@@ -280,6 +326,8 @@ def test_land_use_inside_the_zones_needs_a_curve():
     assert "class 12 (0.03 km2): there is no damage curve" in refusal(**changes)
     study = Study(**inputs(**changes, damage={"free_classes": [12]}))
     assert set(study.tables["depth_damage"]["land_use"]) == {"11"} and study.land_use.shape == study.grid.shape
+    shares = changes | {"depth_damage": table("land_use depth damage", [11, 0, 0], [11, 2, 1], [12, 2, 1])}
+    assert "as shares do" in said(Study(**inputs(**shares))) and "as shares do" not in said(study)
 
 
 def test_a_terrain_and_a_source_make_a_study_with_one_zone(tmp_path):

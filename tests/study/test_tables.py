@@ -69,6 +69,7 @@ FORMS = {
     "units and spaces": CLEAN.replace("discharge,level", "discharge [m3/s],level (m)").replace(",", " "),
     "other units": "location,discharge (l/s),level_cm\nSüd,950000,-25\nSüd,16000500,1250\n201.880,2e6,700\n",
     "row of units": "location,discharge,level\n,m3/s,cm\nSüd,950,-25\nSüd,16000.5,1250\n201.880,2000,700\n",
+    "row of column types": CLEAN.replace("level\n", "level\n15s,14n,8n\n"),
     "quoted thousands": CLEAN.replace("16000.5", '"16,000.5"').replace("2000", '"2,000"'),
     "typeset": GERMAN.replace("16.000", "16\u202f000").replace("-0", "−0").replace(";7", ";7 m"),
     "more columns": ',level,note,location,discharge,\n0,-.25,"a,\nb",Süd,950,\n1,12.5,5",Süd,16000.5\n2,7,,201.880,2e3',
@@ -105,6 +106,7 @@ REFUSED = {
     CLEAN.replace("Süd", "十勝川下流").encode("cp932"): "encoding",
     CLEAN.replace("Süd", "Волга").encode("cp1251"): "encoding",
     b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR": "not text",
+    CLEAN.encode().replace(b"201", b"\xe9"): "line 4: this is not text in UTF-8",
     b"PK\x03\x04 cut short": "cannot be read as a workbook",
 }
 
@@ -142,7 +144,7 @@ def test_percentages_need_their_sign(folder):
         assert read(folder, content, "fragility")[0] == [["A", 2, 0.5]]
 
 
-@pytest.mark.parametrize("unit", ["million EUR", "M€", "kEUR", "x1000", "10^6 USD", "EUR/ha", "mln"])
+@pytest.mark.parametrize("unit", ["million EUR", "M€", "kEUR", "x1000", "10^6 USD", "EUR/ha", "USD/ft2", "mln"])
 def test_money_in_multiples_is_refused(folder, unit):
     assert "as plain numbers" in read(folder, f"zone,level,damage ({unit})\nA,1,5", "damage")[1]
     assert read(folder, "zone,level,damage (EUR 2010)\nA,1,5", "damage")[0] == [["A", 5]]
@@ -166,6 +168,14 @@ def test_columns_are_mapped_and_rows_selected(folder):
     assert read(folder, content, where={"plan": 1}, **options)[0] == [["A", 5, 7]]
     assert "no row has plan = '2'" in read(folder, content, where={"plan": 2}, **options)[1]
     assert "Did you mean 'level'?" in read(folder, content, fields={"levl": "H"})[1]
+
+
+def test_a_mapped_column_states_its_unit_as_any_other(folder):
+    fields = {"discharge": "Q_cfs", "level": "stage in ft"}
+    rows, said = read(folder, "location,Q_cfs,stage in ft\nA,1000,10", fields=fields)
+    assert rows[0][1:] == pytest.approx([28.3168, 3.048], rel=1e-5) and "'Q_cfs' was converted" in said
+    assert read(folder, "days,factor\n2,1", "wave", fields={"time": "days"})[0] == [[48, 1]]
+    assert read(folder, "d,factor\n2,1", "wave", fields={"time": "d"})[0] == [[2, 1]]
 
 
 def test_a_wide_table_has_one_curve_a_row(folder):

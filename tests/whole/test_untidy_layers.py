@@ -54,7 +54,7 @@ def test_a_tributary_snaps_and_adds_its_water_below_the_confluence(engine):
 def test_a_tributary_that_ends_short_is_reported_with_its_place():
     problems = dikerisk.check(made.study(**with_tributary(50), scenarios=None)).problems
     place = problems[problems["feature"].str.contains("side")].geometry.iloc[0]
-    assert (place.x - made.WEST, place.y - made.SOUTH) == pytest.approx((1500, -250), abs=51)
+    assert (place.x - made.WEST, place.y - made.SOUTH) == pytest.approx((1500, -250))
 
 
 @pytest.mark.parametrize(("place", "lacking"), [((550, 1999 + 4000), "river"), ((6000, 0), "zone")])

@@ -36,9 +36,11 @@ def spring(x, y):
     return [{"name": "spring", "sources": [{"at": (WEST + x, SOUTH + y), "discharge": discharge}]}]
 
 
-def test_terrain_2000_m_higher_gives_the_same_depths(tmp_path, clean):
-    high = raster(tmp_path / "high.tif", lambda x, y: made.ground(x, y) + 2000)
-    found = flood(high, ratings=made.ratings("A", "B", fall=0.2, lift=2000), breaches=made.breaches(fail_level=2014.8))
+@pytest.mark.parametrize("lift", [2000, -16])
+def test_terrain_2000_m_higher_or_5_m_below_the_sea_gives_the_same_depths(tmp_path, clean, lift):
+    moved = raster(tmp_path / "moved.tif", lambda x, y: made.ground(x, y) + lift)
+    ratings = made.ratings("A", "B", fall=0.2, lift=lift)
+    found = flood(moved, ratings=ratings, breaches=made.breaches(fail_level=14.8 + lift))
     assert np.nanmax(clean.rasters["depth_max"]) > 1
     np.testing.assert_allclose(found.rasters["depth_max"], clean.rasters["depth_max"], atol=0.005)
 

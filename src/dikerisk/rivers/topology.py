@@ -38,7 +38,7 @@ def build_graph(
     unknown = [name for name in inflows if name not in ids]
     for name in unknown:
         problems.refuse(label, f"'{name}'", f"an inflow enters here, but no reach has this id. {suggestion(name, ids)}")
-    splits = rivers["split"].to_numpy(dtype=float) if "split" in rivers else np.full(len(ids), np.nan)
+    splits = rivers["split"].to_numpy(dtype=float)
     fed = np.array([name in inflows for name in ids])
     reaches = Reaches(ids, splits, [split_tables.get(name) for name in ids], fed, fall_of_levels(lines, levels))
     pieces = cut_at_junctions(lines)

@@ -78,6 +78,11 @@ class Band:
             for nodata in self.nodata:
                 missing |= stored == nodata
             values = stored.astype(np.float64) * self.scale + self.offset
+        # The greatest number that its type can hold is a mark as well, except in a byte, which classes use in full.
+        if stored.dtype.kind in "iu" and stored.itemsize > 1:
+            full = ~missing & (stored == np.iinfo(stored.dtype).max)
+            self.untagged = float(stored[full][0]) if full.any() else self.untagged
+            missing |= full
         impossible = (values < self.possible[0]) | (values > self.possible[1])
         suspect = ~missing & (impossible | (stored <= -9999) | np.isinf(values) | (values > _HUGE))
         if suspect.any():
@@ -151,6 +156,8 @@ def _of_array(data: Any, source: RasterSource) -> tuple[Any, dict[str, Any]]:
 def _of_dataset(data: Any, source: RasterSource) -> tuple[Any, dict[str, Any]]:
     if not hasattr(data, "mask_flag_enums") or data.closed:
         raise UnusableRaster("give a path, an open rasterio dataset, or (array, affine transform, crs)")
+    if not data.count:
+        raise UnusableRaster(f"it holds {len(data.subdatasets)} rasters. Save the one that is meant as a GeoTIFF")
     if source.band > data.count:
         raise UnusableRaster(f"it has no band {source.band}, but {data.count} in all. Set `band` to one that it has")
     if "band" not in source.model_fields_set and [one.name for one in data.colorinterp[:3]] == ["red", "green", "blue"]:

@@ -9,7 +9,8 @@ from typing import Literal
 class Field:
     """A reader returns every declared field: numbers as floats with NaN for blanks, the rest as text or None.
 
-    A `required` field must be there and filled in each row. `positive` leaves out zero.
+    A `required` field must be there and filled in each row. `positive` leaves out zero. A `lenient` field takes
+    a remark in its header that is no known unit with a notice, where the others refuse it.
     """
 
     name: str
@@ -20,6 +21,7 @@ class Field:
     maximum: float = math.inf
     positive: bool = False
     choices: tuple[str, ...] = ()
+    lenient: bool = False
 
 
 Shape = Literal["point", "line", "polygon", "point or polygon"]
@@ -128,12 +130,17 @@ SERIES: dict[str, tuple[Field, ...]] = {
     "ensemble": (_key("member"), _TIME, _DISCHARGE),
     "discharge": (_TIME, _DISCHARGE),
     "level": (_TIME, _level("level", required=True)),
-    "return_periods": (Field("return_period", required=True, unit="years", minimum=1), Field("peak", required=True)),
-    "record": (
-        Field("value"),
+}
+# The statistics of a river are discharges, and those of the sea are levels and heights.
+for _unit in ("m3/s", "m"):
+    SERIES[f"return_periods in {_unit}"] = (
+        Field("return_period", required=True, unit="years", minimum=1),
+        Field("peak", required=True, unit=_unit, lenient=True),
+    )
+    SERIES[f"record in {_unit}"] = (
+        Field("value", unit=_unit, lenient=True),
         Field("date", "text"),
         Field("year"),
         Field("month", minimum=1, maximum=12),
         Field("day", minimum=1, maximum=31),
-    ),
-}
+    )

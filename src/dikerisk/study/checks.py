@@ -32,11 +32,28 @@ def _complete_strength(layer: pd.DataFrame, level: str, sd: str, label: str, pro
         text = f"`{level}` is given without `{sd}`, which was taken as 0: the dike fails at exactly that level."
         problems.notice(label, listing(layer["id"][certain]), text)
         layer[sd] = layer[sd].mask(certain, 0.0)
-    # GIS programs fill empty number fields with 0, and an sd of 0 says nothing.
+    # GIS programs fill empty number fields with 0. An sd of 0 says nothing, but a level of 0 may be meant.
+    if (zeros := (layer[level] == 0) & (layer[sd] == 0) & ~certain).any():
+        text = f"`{level}` and `{sd}` are both 0, so it fails at level 0. Empty them if the zeros stand for blanks."
+        problems.notice(label, listing(layer["id"][zeros]), text)
     layer[sd] = layer[sd].mask(layer[level].isna() & (layer[sd] == 0))
     for _, row in layer[layer[level].isna() & layer[sd].notna()].head(MOST_LISTED).iterrows():
         text = f"`{sd}` is given without `{level}`. Give both, or neither."
         problems.refuse(label, f"'{row['id']}'", text, row["geometry"])
+
+
+def complete_roughness(study: Contents, problems: Problems) -> None:
+    if not isinstance(study.roughness, np.ndarray) or study.terrain is None:
+        return
+    given, lacking = study.roughness[~np.isnan(study.roughness)], np.isnan(study.roughness + 0 * study.terrain)
+    if not given.size or given.min() <= 0 or given.max() > 2:
+        text = "Manning's n must lie above 0 and at most at 2. Check the raster's values and its nodata."
+        problems.refuse(study.label("roughness"), "", text)
+        return
+    if count := np.count_nonzero(lacking & ~np.isnan(study.terrain)):
+        text = f"{count:,} pixels with terrain have no roughness, and get the median, {np.median(given):.3g}."
+        problems.notice(study.label("roughness"), "", text)
+    study.roughness = np.where(lacking, np.median(given), study.roughness)
 
 
 def check_layers(study: Contents, problems: Problems) -> None:
@@ -129,6 +146,9 @@ def check_land_use(study: Contents, problems: Problems) -> None:
     if not roles and study.settings.tables.damage is not None:
         problems.notice(label, "", "Land use is not used: the damage comes from the curves of the zones.")
         return
+    if "depth_damage" in roles and (study.tables["depth_damage"].groupby("land_use")["damage"].max() == 1).all():
+        text = "every curve ends at 1, as shares do, but is read as money per m2. Multiply it by the greatest damage."
+        problems.notice(study.label("depth_damage"), "", text)
     known = {*study.settings.damage.free_classes, *(name for role in roles for name in study.tables[role]["land_use"])}
     classes, counts = np.unique(study.land_use[_floodable(study)], return_counts=True)
     areas = {

@@ -93,7 +93,7 @@ def choose_crs(
 
     None if the declared one is refused, or if the study holds nothing that has a place.
     """
-    placed = [layer for layer in layers.values() if layer is not None and layer.crs is not None and len(layer)]
+    placed = list(layers.values())
     centres = [centre_of(one.total_bounds, one.crs) for one in placed]
     if isinstance(terrain_crs, LocatedCRS):
         centres.append(centre_of(terrain_crs.bounds, terrain_crs))
@@ -141,10 +141,6 @@ def to_study_crs(
     moved = {}
     for role, layer in layers.items():
         label = labels.get(role, role)
-        if layer is None or own_crs(None, layer.crs, label, problems) is None:
-            continue
-        if not fits_its_crs(layer.total_bounds, layer.crs, label, problems):
-            continue
         result = layer.set_crs(crs, allow_override=True) if same_crs(layer.crs, crs) else layer.to_crs(crs)
         if not np.isfinite(result.total_bounds).all():
             problems.refuse(label, "", f"it lies where '{crs.name}' does not reach. {HOW_TO_DECLARE}")

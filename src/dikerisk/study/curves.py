@@ -8,6 +8,7 @@ import pandas as pd
 
 from dikerisk.problems import Problems, listing
 from dikerisk.study.catalogue import TABLES
+from dikerisk.study.numerals import loose_id
 
 LARGEST_DIP = 0.5
 """A fragility curve that loses more probability than this is not noisy but wrong."""
@@ -78,15 +79,15 @@ def _fragility(curve: _Curve) -> pd.DataFrame:
         return curve.rows
     rising = np.maximum.accumulate(probability)
     dip = rising - probability
-    if probability[-1] < probability[0] or dip.max() > LARGEST_DIP:
-        curve.refuse(
-            f"the probability falls from {rising[dip.argmax()]:g} to {probability[dip.argmax()]:g} at level "
-            f"{level[dip.argmax()]:g}. Give the probability of failure, which rises with the level."
-        )
-    elif dip.any() and (np.diff(level) == 0).any():
+    if dip.any() and (np.diff(level) == 0).any():
         curve.refuse(
             "several curves are mixed: levels repeat with other probabilities. Tell them apart in a column "
             "`mechanism`, or pick one in the study: where = { column = value }."
+        )
+    elif probability[-1] < probability[0] or dip.max() > LARGEST_DIP:
+        curve.refuse(
+            f"the probability falls from {rising[dip.argmax()]:g} to {probability[dip.argmax()]:g} at level "
+            f"{level[dip.argmax()]:g}. Give the probability of failure, which rises with the level."
         )
     elif dip.any():
         curve.notice(
@@ -162,11 +163,13 @@ _RULES: dict[str, tuple[list[str], list[str], Callable[[_Curve], pd.DataFrame]]]
 
 def tidy_table(role: str, table: pd.DataFrame, label: str, problems: Problems) -> pd.DataFrame:
     """The table sorted by key and abscissa, without rows that repeat, and with its curves monotone."""
-    if role not in _RULES:
-        return table
     keys, order, check = _RULES[role]
     if role == "fragility":
         table = table.assign(side=pd.Series([side or "river" for side in table["side"]], table.index, dtype=object))
+        table = _one_spelling(table, "mechanism", ["breach"], label, problems)
+    if role == "depth_damage":
+        table = _one_spelling(table, "category", [], label, problems)
+        _report_stray_rows(table, label, problems)
     table = table.drop_duplicates([field.name for field in TABLES[role]]).sort_values(keys + order, kind="stable")
     parts = []
     for key, rows in table.groupby(keys, dropna=False, sort=False):
@@ -177,6 +180,30 @@ def tidy_table(role: str, table: pd.DataFrame, label: str, problems: Problems) -
         )
         parts.append(check(_Curve(rows, label, name, problems)))
     return pd.concat(parts, ignore_index=True)
+
+
+def _one_spelling(table: pd.DataFrame, column: str, within: list[str], label: str, problems: Problems) -> pd.DataFrame:
+    """A name in another case in some rows would cut a curve in two, and both parts would count."""
+    typed = table[column].dropna()
+    plain = typed.map({name: loose_id(name).casefold() for name in typed.unique()})
+    if plain.nunique() == typed.nunique():
+        return table
+    usual = typed.groupby([plain, *(table[key] for key in within)]).transform(lambda names: names.mode().iloc[0])
+    if (odd := usual != typed).any():
+        problems.notice(
+            label, f"`{column}`", f"{listing(typed[odd].unique())} taken as {listing(usual[odd].unique())}."
+        )
+    table = table.copy()
+    table.loc[usual.index, column] = usual
+    return table
+
+
+def _report_stray_rows(table: pd.DataFrame, label: str, problems: Problems) -> None:
+    """A mistyped category, or one in a merged cell, makes a curve of one row, which adds to the others."""
+    alone = ~table.duplicated(["land_use", "category"], keep=False) & table.duplicated("land_use", keep=False)
+    if alone.any():
+        text = "one row has another `category` than the rest, and counts as a curve of its own. Check its spelling."
+        problems.notice(label, f"class {listing(table['land_use'][alone].unique())}", text)
 
 
 def in_time_order(series: pd.DataFrame, label: str, problems: Problems) -> pd.DataFrame:

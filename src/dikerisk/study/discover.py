@@ -8,8 +8,8 @@ from pathlib import Path
 
 from dikerisk.problems import InputError, Problem
 from dikerisk.study.catalogue import LAYERS, SERIES, TABLES, Field
+from dikerisk.study.columns import columns_named
 from dikerisk.study.inventory import Item, take_inventory
-from dikerisk.study.values import columns_named
 from dikerisk.study.vocabulary import LAYER_WORDS, RASTER_WORDS, TABLE_WORDS, columns_for, roles_by_name
 
 _TABLE_FIELDS = {**TABLES, "wave": SERIES["wave"]}

@@ -2,22 +2,22 @@
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dikerisk.dikes.strength import GIVEN, IndexedStrength, Strength, TabulatedStrength
+from dikerisk.study.contents import Contents
 from dikerisk.study.remarks import Remarks
 
 _FAR = 9.0
 
 
-def tabulated_strengths(study: Any, remarks: Remarks) -> dict[str, list[Strength]]:
+def tabulated_strengths(study: Contents, remarks: Remarks) -> dict[str, list[Strength]]:
     """The curves of both tables, which the reader has sorted and checked, by the id that they name."""
     found: dict[str, list[Strength]] = defaultdict(list)
     if (table := study.tables.get("fragility")) is not None:
-        table = table.assign(mechanism=table["mechanism"].fillna(GIVEN), side=table["side"].fillna("river"))
+        table = table.assign(mechanism=table["mechanism"].fillna(GIVEN))
         for (key, mechanism, side), rows in table.groupby(["breach", "mechanism", "side"], sort=False):
             name = "curve" if mechanism == GIVEN else f"curve for '{mechanism}'"
             name = f"land-side {name}" if side == "land" else name

@@ -8,18 +8,16 @@ from pathlib import Path
 import pyogrio
 import shapely
 
-from dikerisk import limits
 from dikerisk.problems import Problems
-from dikerisk.study import rows
+from dikerisk.study import rows, workbooks
 from dikerisk.study.layers import READ_ERRORS, layer_names, open_options
 from dikerisk.study.offline import fault_of, vector_path
-from dikerisk.study.text import decode
+from dikerisk.study.tables import TEXT_SUFFIXES
+from dikerisk.study.text import decode, read_bytes
 from dikerisk.study.vocabulary import FIELD_WORDS, columns_for
 
 _VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gml", ".kml", ".sqlite", ".gdb", ".tab")
 _RASTERS = (".tif", ".tiff", ".vrt", ".asc", ".img")
-_TEXTS = (".csv", ".tsv", ".txt")
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _DEEPEST = 3
 _HEADER_ROWS = 20
 _SAMPLED_FEATURES = 10_000
@@ -52,7 +50,7 @@ def take_inventory(source: Path, depth: int = 0) -> Iterator[Item]:
         for path in sorted(source.iterdir()) if depth < _DEEPEST else []:
             if not path.name.startswith((".", "~$")) and not (path.is_dir() and path.name == "results"):
                 yield from take_inventory(path, depth + 1)
-    elif suffix in _VECTORS + _RASTERS + _TEXTS + _WORKBOOKS and source.exists():
+    elif suffix in _VECTORS + _RASTERS + TEXT_SUFFIXES + workbooks.SUFFIXES and source.exists():
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -63,9 +61,9 @@ def take_inventory(source: Path, depth: int = 0) -> Iterator[Item]:
 
 
 def _items_of(path: Path, suffix: str) -> list[Item]:
-    if suffix in _TEXTS:
+    if suffix in TEXT_SUFFIXES:
         return _text_table(path)
-    if suffix in _WORKBOOKS:
+    if suffix in workbooks.SUFFIXES:
         return _sheets(path)
     if fault_of(path):
         return []
@@ -92,20 +90,16 @@ def _header(candidates: list[rows.Row]) -> list[str]:
 
 
 def _text_table(path: Path) -> list[Item]:
-    if path.stat().st_size > limits.TABLE_BYTES or (text := decode(path.read_bytes(), None, "", Problems())) is None:
+    content = read_bytes(path, "", Problems())
+    if content is None or (text := decode(content, None, "", Problems())) is None:
         return []
     lines = text.split("\n", _HEADER_ROWS)[:_HEADER_ROWS]
     return [Item(path, "table", columns=_header([row for one in rows.DELIMITERS for row in rows.split(lines, one)]))]
 
 
 def _sheets(path: Path) -> list[Item]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        with CalamineWorkbook.from_path(str(path)) as book:
-            tops = {name: book.get_sheet_by_name(name).to_python(nrows=_HEADER_ROWS) for name in book.sheet_names}
-    except CalamineError:
-        return []
+    content = read_bytes(path, "", Problems())
+    sheets = (content and workbooks.read_sheets(content, "", Problems())) or {}
     return [
-        Item(path, "table", {"sheet": name}, _header(list(rows.sheet_rows(top)))) for name, top in tops.items() if top
+        Item(path, "table", {"sheet": name}, _header(found[:_HEADER_ROWS])) for name, found in sheets.items() if found
     ]

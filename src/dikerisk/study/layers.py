@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyogrio
+import pyproj
 import shapely
 from geopandas import GeoDataFrame
 from pyogrio import errors
@@ -17,18 +19,29 @@ from pyogrio import errors
 from dikerisk import limits
 from dikerisk.problems import Problems, listing
 from dikerisk.study.catalogue import Field, Shape
+from dikerisk.study.columns import columns_named
 from dikerisk.study.crs import fits_its_crs, own_crs
 from dikerisk.study.offline import local_file, vector_path
+from dikerisk.study.point_tables import AXES, is_point_table, read_points
 from dikerisk.study.settings.base import LayerSource
+from dikerisk.study.shapefiles import missing_parts, unstated_encoding
 from dikerisk.study.shapes import plain_shapes
 from dikerisk.study.tables import choose_part, source_label
-from dikerisk.study.values import columns_named, conform
+from dikerisk.study.units import unit_in_header
+from dikerisk.study.values import conform
 
-READ_ERRORS = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError, ValueError, LookupError)
-# A dBASE header's marks for "not stated" and for the western code pages, which writers set without looking.
-_WESTERN_MARKS = (0x00, 0x03, 0x57)
+READ_ERRORS = (
+    errors.DataSourceError,
+    errors.DataLayerError,
+    shapely.errors.ShapelyError,
+    pyproj.exceptions.CRSError,
+    ValueError,
+    LookupError,
+)
+# Parsing a larger GeoJSON file a second time would take too much memory.
+_RECOUNTED_BYTES = 20_000_000
 _OPEN_OPTIONS: dict[str, dict[str, str]] = {
-    ".csv": {"X_POSSIBLE_NAMES": "x,lon,longitude,easting", "Y_POSSIBLE_NAMES": "y,lat,latitude,northing"},
+    ".csv": {f"{axis}_POSSIBLE_NAMES": ",".join(names) for axis, names in AXES.items()},
     ".geojson": {"DATE_AS_STRING": "YES"},
     ".gml": {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"},
     ".xml": {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"},
@@ -41,7 +54,10 @@ def read_layer(
     """The declared fields and valid 2D geometry of a layer, in its own CRS. None if it is refused."""
     label = source_label(source, role)
     found = Problems()
-    frame = _from_memory(source, label, found) if source.data is not None else _from_file(source, folder, label, found)
+    if source.data is not None:
+        frame = _from_memory(source, label, found)
+    else:
+        frame = _from_file(source, fields, folder, label, found)
     layer = None if frame is None else _checked(frame, source, shape, tuple(fields), role, label, found)
     for problem in found.errors:
         problems.refuse(problem.source, problem.feature, problem.text, problem.place)
@@ -83,7 +99,28 @@ def _checked(
     shapes = plain_shapes(shapely.force_2d(shapes[drawn]), ids, crs, shape, role=role, label=label, problems=problems)
     if problems.errors or not fits_its_crs(shapely.total_bounds(shapes), crs, label, problems):
         return None
+    _report_feet(attributes, source, fields, crs, label, problems)
     return GeoDataFrame(table, geometry=shapes, crs=crs)
+
+
+def _report_feet(
+    attributes: pd.DataFrame,
+    source: LayerSource,
+    fields: Sequence[Field],
+    crs: pyproj.CRS,
+    label: str,
+    problems: Problems,
+) -> None:
+    """A layer that is drawn in feet is likely to have its levels in feet too."""
+    if not crs.is_projected or crs.axis_info[0].unit_conversion_factor == 1:
+        return
+    names = [field.name for field in fields if field.unit == "m" and field.name not in source.units]
+    columns = {name: _column(attributes, source.fields.get(name, name)) for name in names}
+    if bare := [
+        name for name, column in columns.items() if column is not None and not unit_in_header(str(column), "m")
+    ]:
+        text = f"its coordinates are not in metres, but the fields {listing(bare)} are taken to be"
+        problems.notice(label, "", f'{text}. Give their unit, as in units = {{ {bare[0]} = "ft" }}')
 
 
 def _column(frame: pd.DataFrame, name: str) -> Any:
@@ -123,15 +160,29 @@ def _from_memory(source: LayerSource, label: str, problems: Problems) -> GeoData
     return frame.reset_index(drop=frame.index.name is None or frame.index.name in frame.columns)
 
 
-def _from_file(source: LayerSource, folder: Path, label: str, problems: Problems) -> GeoDataFrame | None:
+def _from_file(
+    source: LayerSource, fields: Sequence[Field], folder: Path, label: str, problems: Problems
+) -> GeoDataFrame | None:
     path = local_file(source.path or "", folder, label, problems)
     if path is None:
         return None
+    if missing := missing_parts(path, with_fields=not (_asks_for_numbers(source) or "id" in source.constants)):
+        problems.refuse(label, "", f"it lacks {listing(missing)}. Copy all the files of a shapefile into one folder")
+        return None
     try:
+        if is_point_table(path):
+            points = read_points(source, path, fields, label, folder, problems)
+            if points is None or _too_many(len(points), label, problems):
+                return None
+            return _with_numbers(points, "fid" if _asks_for_numbers(source) else "")
         with warnings.catch_warnings():
             # GDAL remarks on measures, open rings and feature numbers; the checks that follow say what matters.
             warnings.simplefilter("ignore")
             return _read(path, source, label, problems)
+    except UnicodeDecodeError as error:
+        remedy = 'Save it as UTF-8, or give a shapefile its code page, as in encoding = "cp1252"'
+        problems.refuse(label, "", f"its text is not in {error.encoding}. {remedy}")
+        return None
     except READ_ERRORS as error:
         reason = str(error).partition(";")[0].rstrip(".")
         problems.refuse(label, "", f"it cannot be read as a layer ({reason}). Save it again, as a GeoPackage")
@@ -144,22 +195,45 @@ def _read(path: Path, source: LayerSource, label: str, problems: Problems) -> Ge
     name = choose_part(with_geometry, source.layer, "layer", label, problems)
     if name is None:
         return None
-    options = {"layer": name, "encoding": source.encoding or _encoding(path, label, problems), **open_options(path)}
+    options = {
+        "layer": name,
+        "encoding": source.encoding or unstated_encoding(path, label, problems),
+        **open_options(path),
+    }
     facts = pyogrio.read_info(vector_path(path), **options)
     if _too_many(facts["features"], label, problems):
         return None
     most = limits.FEATURES + 1 if facts["features"] < 0 else None
     frame = pyogrio.read_dataframe(vector_path(path), fid_as_index=True, on_invalid="fix", max_features=most, **options)
     if not isinstance(frame, GeoDataFrame):
-        problems.refuse(label, "", "it is a table without geometry. Name a layer, or give a CSV the columns x and y")
+        problems.refuse(label, "", "it is a table without geometry. Name a layer that has one")
         return None
     if _too_many(len(frame), label, problems):
         return None
     _restore_mixed_columns(frame, path, facts, options)
-    # To GDAL, a GeoPackage's key column and a GeoJSON feature's own number are no fields.
-    asked = source.fields.get("id", "").lower() == "fid"
+    if facts["driver"] == "GeoJSON" and (skipped := _entries_in(path) - len(frame)) > 0:
+        text = f'{skipped} of its features lack "type": "Feature", and are left out. Correct them, or export it again'
+        problems.notice(label, "", text)
     numbered = facts["driver"] == "GeoJSON" and frame.index.tolist() != list(range(len(frame)))
-    key = facts["fid_column"] or ("fid" if asked else "id" if numbered else "")
+    return _with_numbers(
+        frame, facts["fid_column"] or ("fid" if _asks_for_numbers(source) else "id" if numbered else "")
+    )
+
+
+def _entries_in(geojson: Path) -> int:
+    """How many features the text lists, or 0 if that cannot be told. GDAL skips a malformed one without a word."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        if geojson.stat().st_size <= _RECOUNTED_BYTES:
+            return len(json.loads(geojson.read_bytes())["features"])
+    return 0
+
+
+def _asks_for_numbers(source: LayerSource) -> bool:
+    return source.fields.get("id", "").lower() == "fid"
+
+
+def _with_numbers(frame: GeoDataFrame, key: str) -> GeoDataFrame:
+    """To GDAL, a GeoPackage's key column and a feature's own number are no fields. This makes them the column `key`."""
     if key and _column(frame, key) is None:
         frame[key] = frame.index
     return frame.reset_index(drop=True)
@@ -185,24 +259,3 @@ def layer_names(path: Path) -> dict[str, bool]:
             facts = pyogrio.read_info(vector_path(path), layer=number, **open_options(path))
             names[facts["layer_name"]] = facts["geometry_type"] is not None
     return names
-
-
-def _encoding(path: Path, label: str, problems: Problems) -> str | None:
-    """The encoding of a shapefile that does not state it: UTF-8 if it reads as such, else Windows' western one."""
-    if path.suffix.lower() != ".shp":
-        return None
-    beside = {one.suffix.lower(): one for one in path.parent.iterdir() if one.stem == path.stem}
-    if ".cpg" in beside or ".dbf" not in beside:
-        return None
-    with beside[".dbf"].open("rb") as file:
-        header = file.read(32)
-        if len(header) < 32 or header[29] not in _WESTERN_MARKS:
-            return None
-        file.seek(int.from_bytes(header[8:10], "little"))
-        records = file.read(limits.TABLE_BYTES)
-    try:
-        records.decode("utf-8")
-    except UnicodeDecodeError:
-        problems.notice(label, "", "it states no encoding, and is read as cp1252. Set `encoding` if names look wrong")
-        return "cp1252"
-    return None if records.isascii() else "UTF-8"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dikerisk.probability import peaks
 from dikerisk.problems import Problems
-from dikerisk.study.load_records import annual_maxima
+from dikerisk.study.load_records import Quantity, annual_maxima
 from dikerisk.study.settings import loads as given
 from dikerisk.study.settings.base import TableSource
 
@@ -23,13 +23,13 @@ LARGEST_MISS = 0.2
 
 
 def read_peak(
-    peak: given.Peak, role: str, read: ReadSeries, problems: Problems, lowest: float = 0.0
+    peak: given.Peak, quantity: Quantity, role: str, read: ReadSeries, problems: Problems
 ) -> peaks.Distribution | None:
-    """None after a refusal. `lowest` is the least value that a record can truly hold."""
+    """None after a refusal."""
     found: peaks.Distribution | None
     match peak:
         case given.Fit():
-            return _fit(peak, role, read, problems, lowest)
+            return _fit(peak, quantity, role, read, problems)
         case given.LocationScale():
             found = (peaks.Gumbel if peak.distribution == "gumbel" else peaks.Exponential)(peak.location, peak.scale)
         case given.Gev():
@@ -41,7 +41,7 @@ def read_peak(
         case given.PiecewiseGumbel():
             found = _piecewise(peak, role, problems)
         case given.ReturnPeriodTable():
-            found = _table(peak, role, read, problems)
+            found = _table(peak, quantity, role, read, problems)
     return found and replace(found, record_years=peak.record_years)
 
 
@@ -66,11 +66,13 @@ def _piecewise(peak: given.PiecewiseGumbel, role: str, problems: Problems) -> pe
     return joined
 
 
-def _table(peak: given.ReturnPeriodTable, role: str, read: ReadSeries, problems: Problems) -> peaks.Distribution | None:
+def _table(
+    peak: given.ReturnPeriodTable, quantity: Quantity, role: str, read: ReadSeries, problems: Problems
+) -> peaks.Distribution | None:
     rows: pd.DataFrame | None = pd.DataFrame({"return_period": peak.return_periods, "peak": peak.peaks})
     source = role
     if peak.table is not None:
-        rows, source = read(peak.table, "return_periods", role), peak.table.path or role
+        rows, source = read(peak.table, f"return_periods in {quantity.unit}", role), peak.table.path or role
     if rows is None:
         return None
     years, values = rows[["return_period", "peak"]].drop_duplicates().sort_values("return_period").to_numpy(float).T
@@ -93,15 +95,17 @@ def _table(peak: given.ReturnPeriodTable, role: str, read: ReadSeries, problems:
     return peaks.return_period_table(years, values)
 
 
-def _fit(peak: given.Fit, role: str, read: ReadSeries, problems: Problems, lowest: float) -> peaks.Distribution | None:
-    record, source = read(peak.record, "record", role), peak.record.path or role
+def _fit(
+    peak: given.Fit, quantity: Quantity, role: str, read: ReadSeries, problems: Problems
+) -> peaks.Distribution | None:
+    record, source = read(peak.record, f"record in {quantity.unit}", role), peak.record.path or role
     if record is None:
         return None
     if record["value"].isna().all():
         problems.refuse(source, "", 'there are no values. Name their column with `fields = { value = "..." }`')
         return None
     refused = len(problems.errors)
-    maxima = annual_maxima(record, peak.first_month, lowest, source, problems)
+    maxima = annual_maxima(record, peak.first_month, quantity, source, problems)
     if len(problems.errors) > refused:
         return None
     if fault := _unfit(maxima, peak.family):

@@ -1,20 +1,41 @@
 """Annual maxima from a gauge's record, whether it holds one value a year or every day's."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from dikerisk.problems import Problems, listing
 
 COMPLETE_SHARE = 0.95
+_GAP_CODES = (99_999, 999_999)
+# Successive days are far more alike than this, and successive years far less.
+_DAILY_CORRELATION = 0.6
 
 
-def annual_maxima(record: pd.DataFrame, first_month: int, lowest: float, source: str, problems: Problems) -> np.ndarray:
-    """Empty after a refusal. A value under `lowest` is a code for a gap, such as -999."""
-    coded = record["value"] < lowest
+class Quantity(NamedTuple):
+    """What a record measures. A value outside its range is a code for a gap, such as -999."""
+
+    unit: str
+    lowest: float
+    highest: float
+
+
+DISCHARGE = Quantity("m3/s", 0.0, 1e6)
+SEA_LEVEL = Quantity("m", -90.0, 9000.0)
+WAVE_HEIGHT = Quantity("m", 0.0, 90.0)
+
+
+def annual_maxima(
+    record: pd.DataFrame, first_month: int, quantity: Quantity, source: str, problems: Problems
+) -> np.ndarray:
+    """Empty after a refusal."""
+    given = record["value"]
+    coded = (given < quantity.lowest) | (given > quantity.highest) | given.isin(_GAP_CODES)
     if coded.any():
-        codes = listing(f"{code:g}" for code in record["value"][coded].unique())
+        codes = listing(f"{code:g}" for code in given[coded].unique())
         problems.notice(source, "", f"{coded.sum()} values cannot be real ({codes}) and count as gaps")
-    values = record["value"].mask(coded)
+    values = given.mask(coded)
     if record["date"].isna().all() and record["month"].isna().all():
         return _one_a_year(values, record["year"], source, problems)
     dates = _dates(record, source, problems)
@@ -36,11 +57,21 @@ def _one_a_year(values: pd.Series, years: pd.Series, source: str, problems: Prob
             "hydrological year, or give daily values with their dates",
         )
         return np.empty(0)
+    if years.isna().all() and _looks_daily(values.dropna()):
+        text = f"its {len(values):,} values look like a daily series, but it has no `date`, `year` or `month`"
+        problems.refuse(source, "", f'{text}. Name those columns, as in `fields = {{ date = "..." }}`')
+        return np.empty(0)
     if values.isna().any():
         problems.notice(source, "", f"{values.isna().sum()} years have no value and are left out")
     if years.isna().all():
         problems.notice(source, "", "there is no `year` or `date`, so each row is taken as one year's maximum")
     return values.dropna().to_numpy()
+
+
+def _looks_daily(values: pd.Series) -> bool:
+    """A long run of simulated annual maxima may lack its years too, but is either sorted or without memory."""
+    is_sorted = values.is_monotonic_increasing or values.is_monotonic_decreasing
+    return len(values) > 365 and not is_sorted and values.rank().autocorr() > _DAILY_CORRELATION
 
 
 def _of_complete_years(

@@ -9,12 +9,12 @@ from dikerisk.problems import Problems, listing
 from dikerisk.rivers.loads import Load
 from dikerisk.rivers.waves import PEAK_TOLERANCE, Wave, normalised, peak_time, wave_classes
 from dikerisk.study.load_peaks import ReadSeries, read_peak
+from dikerisk.study.load_records import DISCHARGE, SEA_LEVEL, WAVE_HEIGHT
 from dikerisk.study.settings import Settings
 from dikerisk.study.settings import loads as given
 from dikerisk.study.settings.base import TableSource
 
 FEWEST_MEMBERS = 5
-LOWEST_SEA_LEVEL = -90.0
 
 
 def read_loads(
@@ -51,11 +51,11 @@ def _role(entry: given.Inflow | given.Sea) -> str:
 
 def _load(entry: given.Inflow | given.Sea, read: ReadSeries, problems: Problems) -> Load | None:
     role = _role(entry)
-    peak = read_peak(entry.peak, role, read, problems, LOWEST_SEA_LEVEL if isinstance(entry, given.Sea) else 0.0)
+    peak = read_peak(entry.peak, SEA_LEVEL if isinstance(entry, given.Sea) else DISCHARGE, role, read, problems)
     waves = _waves(entry, role, read, problems)
     height = None
     if isinstance(entry, given.Sea) and entry.wave_height is not None:
-        height = read_peak(entry.wave_height, "sea's wave_height", read, problems)
+        height = read_peak(entry.wave_height, WAVE_HEIGHT, "sea's wave_height", read, problems)
         if height is None:
             return None
     if peak is None or not waves:
@@ -168,7 +168,7 @@ def _climate_fits(climate: given.Climate, settings: Settings, role: str, problem
 def _in_climate(
     loads: tuple[Load, ...], climate: given.Climate, role: str, read: ReadSeries, problems: Problems
 ) -> tuple[Load, ...]:
-    own = [read_peak(peak, role, read, problems) for peak in climate.peaks]
+    own = [read_peak(peak, DISCHARGE, role, read, problems) for peak in climate.peaks]
     if not all(own):
         return ()
     changed = []

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dikerisk.dikes.limit_state import as_mechanism
+from dikerisk.dikes.limit_state import LimitState, as_mechanism
 from dikerisk.dikes.mechanisms import EROSION, GRASS_QUALITIES, MECHANISMS, Mechanism
 from dikerisk.probability.reliability_variables import DISTRIBUTIONS, POSITIVE_DISTRIBUTIONS, Variable
 from dikerisk.problems import InputError, Problems, suggestion
 from dikerisk.study.catalogue import Field
+from dikerisk.study.columns import plain_name
+from dikerisk.study.contents import Contents
 from dikerisk.study.remarks import Remarks
 from dikerisk.study.settings.base import Records
 from dikerisk.study.settings.fragility import RandomValue
-from dikerisk.study.values import conform, plain_name
+from dikerisk.study.values import conform
 
 _EVERYWHERE = "fragility.mechanisms"
 _COLUMNS = ["breach", "mechanism", "parameter", "mean", "sd", "distribution"]
@@ -52,7 +54,9 @@ class Given:
 ByMechanism = dict[str, Given]
 
 
-def given_mechanisms(study: Any, locations: pd.DataFrame, remarks: Remarks, problems: Problems) -> list[ByMechanism]:
+def given_mechanisms(
+    study: Contents, locations: pd.DataFrame, remarks: Remarks, problems: Problems
+) -> list[ByMechanism]:
     """For each location. Later ones outweigh earlier: limit states, settings, its dike's fields, its own, its rows."""
     own = _own_models(study.limit_states, problems)
     states = [(state, _from_limit_state(state, own, problems)) for state in study.limit_states]
@@ -69,11 +73,11 @@ def given_mechanisms(study: Any, locations: pd.DataFrame, remarks: Remarks, prob
     return found
 
 
-def _applies(state: Any, key: str) -> bool:
+def _applies(state: LimitState, key: str) -> bool:
     return state.breaches is None or key in map(str, state.breaches)
 
 
-def _own_models(states: Any, problems: Problems) -> dict[str, Mechanism]:
+def _own_models(states: Iterable[LimitState], problems: Problems) -> dict[str, Mechanism]:
     found: dict[str, Mechanism] = {}
     for state in states:
         if state.name in MECHANISMS or state.name in found:
@@ -83,7 +87,7 @@ def _own_models(states: Any, problems: Problems) -> dict[str, Mechanism]:
     return found
 
 
-def _from_limit_state(state: Any, own: dict[str, Mechanism], problems: Problems) -> Given | None:
+def _from_limit_state(state: LimitState, own: dict[str, Mechanism], problems: Problems) -> Given | None:
     if state.name not in own:
         return None
     try:
@@ -94,7 +98,7 @@ def _from_limit_state(state: Any, own: dict[str, Mechanism], problems: Problems)
     return Given(own[state.name], "limit_states", {"duration": Variable.of_moments(state.hours)} | variables)
 
 
-def _rows_of_settings(study: Any) -> Iterator[tuple]:
+def _rows_of_settings(study: Contents) -> Iterator[tuple]:
     for mechanism, parameters in study.settings.fragility.mechanisms.items():
         yield _EVERYWHERE, mechanism, None, math.nan, math.nan, None
         for name, value in parameters.items():
@@ -143,7 +147,7 @@ def _add(given: Given, name: str, mean: float, sd: float, family: Any, key: str,
         given.variables[name] = Variable.of_moments(float(mean), sd, family)
 
 
-def _from_fields(study: Any, role: str, remarks: Remarks, problems: Problems) -> dict[str, ByMechanism]:
+def _from_fields(study: Contents, role: str, remarks: Remarks, problems: Problems) -> dict[str, ByMechanism]:
     if (layer := study.layers.get(role)) is None:
         return {}
     source, columns = study.label(role), [str(name) for name in layer.columns]

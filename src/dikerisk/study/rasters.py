@@ -1,4 +1,4 @@
-"""The readers of rasters: the terrain, which sets the grid, and all others onto that grid."""
+"""Reads where a raster lies, and its values on the terrain's grid."""
 
 import math
 from pathlib import Path
@@ -13,9 +13,6 @@ from dikerisk.study.band import Band, UnusableRaster, open_band
 from dikerisk.study.crs import LocatedCRS
 from dikerisk.study.resampling import Projection, redistribute, resample
 from dikerisk.study.settings.base import RasterSource
-from dikerisk.study.terrain import Terrain, read_terrain
-
-__all__ = ["Terrain", "raster_crs", "read_on_grid", "read_terrain"]
 
 Kind = Literal["class", "count", "mean"]
 _POSSIBLE = {"class": (0, 2**31 - 2), "count": (0, 2e9), "mean": (-math.inf, math.inf)}

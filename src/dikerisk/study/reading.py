@@ -19,10 +19,11 @@ from dikerisk.study.layers import read_layer
 from dikerisk.study.loads import read_loads
 from dikerisk.study.parsing import make_settings, parse_toml
 from dikerisk.study.provenance import fingerprints
-from dikerisk.study.rasters import raster_crs, read_on_grid, read_terrain
+from dikerisk.study.rasters import raster_crs, read_on_grid
 from dikerisk.study.references import tie_references
 from dikerisk.study.settings.base import RasterSource, TableSource
 from dikerisk.study.tables import read_table, source_label
+from dikerisk.study.terrain import read_terrain
 from dikerisk.study.text import decode, find_file, read_bytes
 
 STUDY_FILE = "study.toml"
@@ -121,7 +122,7 @@ def _read_maps(study: Contents, folder: Path, problems: Problems, whole: bool) -
             if found is not None:
                 study.grid, study.terrain, study.ridges = found.grid, found.heights, found.ridges
     _read_on_terrain(study, folder, problems, whole)
-    _check_roughness(study, problems)
+    checks.complete_roughness(study, problems)
 
 
 def _enclose(study: Contents, problems: Problems) -> None:
@@ -131,20 +132,6 @@ def _enclose(study: Contents, problems: Problems) -> None:
         study.layers["zones"] = zones.assign(floor=np.nan, population=np.nan)
         text = f"there is no zones layer, so the land inside closed dikes makes the zones {listing(zones['id'])}."
         problems.notice(study.label("dikes"), "", text)
-
-
-def _check_roughness(study: Contents, problems: Problems) -> None:
-    if not isinstance(study.roughness, np.ndarray) or study.terrain is None:
-        return
-    given, lacking = study.roughness[~np.isnan(study.roughness)], np.isnan(study.roughness + 0 * study.terrain)
-    if not given.size or given.min() <= 0 or given.max() > 2:
-        text = "Manning's n must lie above 0 and at most at 2. Check the raster's values and its nodata."
-        problems.refuse(study.label("roughness"), "", text)
-        return
-    if count := np.count_nonzero(lacking & ~np.isnan(study.terrain)):
-        text = f"{count:,} pixels with terrain have no roughness, and get the median, {np.median(given):.3g}."
-        problems.notice(study.label("roughness"), "", text)
-    study.roughness = np.where(lacking, np.median(given), study.roughness)
 
 
 def _read_on_terrain(study: Contents, folder: Path, problems: Problems, whole: bool) -> None:

@@ -12,9 +12,9 @@ import pandas as pd
 from dikerisk.problems import Problems
 from dikerisk.study import numerals
 from dikerisk.study.catalogue import Field
+from dikerisk.study.columns import ROW, as_text, columns_named, plain_name
 from dikerisk.study.settings.base import TableSource
 from dikerisk.study.units import split_header, unit_factor
-from dikerisk.study.values import ROW, as_text, columns_named, plain_name
 
 GAPS, SPACES = "gaps", "spaces"
 # In order of preference: beside a semicolon or a tab, a comma is a decimal mark even if it splits the rows evenly.
@@ -27,6 +27,8 @@ _WORDS = {
     SPACES: re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^()\[\]]*[)\]])?)'),
     GAPS: re.compile(r'"([^"]*)"|([^ \t]+(?: [^ \t]+)*)'),
 }
+# The US Geological Survey gives the width and type of each column under the header, as in "5s 10d 8n".
+_COLUMN_TYPE = re.compile(r"\d+[sdn]")
 _RULE = re.compile(r"[-=:+_` ]*")
 
 
@@ -197,11 +199,12 @@ def _header_and_data(
     if above and _is_numeric(above[0].cells):
         problems.refuse(label, f"row {above[0].number}", "data stand above the header. Move the header to the top.")
         return None, []
+    if data and all(_COLUMN_TYPE.fullmatch(str(cell)) for cell in data[0].cells):
+        return header, data[1:]
     if data and _holds_units(data[0], header, layout):
         units = [str(cell).strip("()[]") for cell in data[0].cells] + [""] * len(header)
-        return [f"{name} [{unit}]" if unit and name else name for name, unit in zip(header, units, strict=False)], data[
-            1:
-        ]
+        header = [f"{name} [{unit}]" if unit and name else name for name, unit in zip(header, units, strict=False)]
+        return header, data[1:]
     return header, data
 
 

@@ -11,11 +11,12 @@ from dikerisk.dikes.limit_state import LimitState
 from dikerisk.dikes.strength import LongStrength, NormalStrength, Side, Strength, mean_level
 from dikerisk.grid import Grid
 from dikerisk.problems import Problems, suggestion
+from dikerisk.study.contents import Contents
 from dikerisk.study.fragility_curves import tabulated_strengths
 from dikerisk.study.mechanism_checks import derived_strength
 from dikerisk.study.mechanism_input import ByMechanism, given_mechanisms
 from dikerisk.study.remarks import Remarks
-from dikerisk.study.settings.fragility import Lengths
+from dikerisk.study.settings.fragility import Fragility, Lengths
 
 Row = dict[Any, Any]
 _GIVEN_FIELDS: dict[Side, tuple[str, str]] = {"river": ("fail_level", "fail_sd"), "land": ("back_level", "back_sd")}
@@ -24,7 +25,7 @@ _LENGTHS = {"piping": _PIPING, "piping_bligh": _PIPING, "stability": _STABILITY,
 _WIDEST_CREST_PIXEL = 10.0
 
 
-def strengths_of(study: Any, locations: pd.DataFrame, problems: Problems) -> list[list[Strength]]:
+def strengths_of(study: Contents, locations: pd.DataFrame, problems: Problems) -> list[list[Strength]]:
     """For each location, the ways in which it can fail."""
     role = "breaches" if study.layers.get("breaches") is not None else "dikes"
     remarks = Remarks()
@@ -45,7 +46,7 @@ def strengths_of(study: Any, locations: pd.DataFrame, problems: Problems) -> lis
     return found
 
 
-def _check_limit_states(study: Any, keys: list[str], problems: Problems) -> None:
+def _check_limit_states(study: Contents, keys: list[str], problems: Problems) -> None:
     if not all(isinstance(state, LimitState) for state in study.limit_states):
         problems.refuse("limit_states", "", "each must be a dikerisk.LimitState(name, function, variables).")
         problems.stop_if_refused()
@@ -54,7 +55,7 @@ def _check_limit_states(study: Any, keys: list[str], problems: Problems) -> None
             problems.refuse("limit_states", f"'{state.name}'", f"there is no location '{key}'. {suggestion(key, keys)}")
 
 
-def _check_settings(settings: Any, source: str, found: list[list[Strength]], problems: Problems) -> None:
+def _check_settings(settings: Fragility, source: str, found: list[list[Strength]], problems: Problems) -> None:
     names = sorted({one.mechanism for strengths in found for one in strengths})
     if problems.errors:
         return
@@ -83,7 +84,7 @@ def _pixels_near(grid: Grid, place: Any, reach: float) -> np.ndarray:
 
 @dataclass
 class _Location:
-    study: Any
+    study: Contents
     row: Row
     source: str
     remarks: Remarks
@@ -126,9 +127,7 @@ class _Location:
             if any(one.side == side for one in others):
                 self._notice(f"`{level_field}` was not used, since a curve or a mechanism gives that strength.")
                 continue
-            if math.isnan(sd):
-                self._notice(f"`{sd_field}` is empty, so `{level_field}` is taken as certain.")
-            found.append(NormalStrength(level, 0.0 if math.isnan(sd) else sd, side=side))
+            found.append(NormalStrength(level, sd, side=side))
         return found
 
     def _lasting(self, strength: Strength) -> Strength:
@@ -138,9 +137,9 @@ class _Location:
         return replace(strength, hours=hours) if applies else strength
 
     def _crest(self) -> float:
-        if math.isfinite(crest := self._number("crest")) or self.study.terrain is None:
-            return crest
         grid, reach = self.study.grid, self.study.settings.fragility.crest_search
+        if math.isfinite(crest := self._number("crest")) or self.study.terrain is None or grid is None:
+            return crest
         place = self.row["geometry"]
         heights = [self.study.terrain.flat[_pixels_near(grid, place, reach)]]
         # A ridge is kept at one of the two pixels that it parts, which may be the farther one.

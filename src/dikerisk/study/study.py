@@ -11,15 +11,17 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from dikerisk.problems import InputError, Problems, suggestion
+from dikerisk.study import workbooks
 from dikerisk.study.contents import Contents
 from dikerisk.study.parsing import explain
 from dikerisk.study.reading import read_contents, read_file
 from dikerisk.study.settings import Layers, Rasters, Settings, Tables
 from dikerisk.study.settings.base import Source, TableSource
 from dikerisk.study.settings.simulation import Engine, Interaction, Simulation
+from dikerisk.study.tables import TEXT_SUFFIXES
 
 _GROUPS: dict[str, type[BaseModel]] = {"layers": Layers, "rasters": Rasters, "tables": Tables}
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_TABLE_SUFFIXES = TEXT_SUFFIXES + workbooks.SUFFIXES
 
 
 class Study(Contents):

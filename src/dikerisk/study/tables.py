@@ -1,10 +1,6 @@
 """The one reader of tables: delimited text, spreadsheets, GeoPackage tables and DataFrames."""
 
-import io
-import re
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +8,15 @@ import pandas as pd
 
 from dikerisk import limits
 from dikerisk.problems import Problems, listing, suggestion
-from dikerisk.study import numerals, rows
+from dikerisk.study import numerals, rows, workbooks
 from dikerisk.study.catalogue import Field
+from dikerisk.study.columns import as_text, columns_named
 from dikerisk.study.offline import local_file, vector_path
 from dikerisk.study.settings.base import Source, TableSource
 from dikerisk.study.text import decode, find_file, read_bytes
-from dikerisk.study.values import as_text, columns_named, conform
+from dikerisk.study.values import conform
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _GIS_TABLES = (".gpkg", ".sqlite", ".dbf", ".shp", ".geojson")
 _TOO_LONG = f"the table has more rows than the limit of {limits.TABLE_ROWS:,}. Thin it out."
 
@@ -41,7 +38,7 @@ def read_table(
     if source.data is not None:
         frame = _from_memory(source, label, problems)
     else:
-        frame, decimal = _from_file(source, rows.Layout(fields, source), role, folder, problems)
+        frame, decimal = read_cells(source, fields, role, folder, problems)
     if frame is not None and source.where:
         frame = _selected(frame, source.where, label, problems)
     if frame is not None and source.wide:
@@ -73,18 +70,18 @@ def _from_memory(source: TableSource, label: str, problems: Problems) -> pd.Data
     return (frame.reset_index(named) if named else frame).reset_index(drop=True)
 
 
-def _from_file(
-    source: TableSource, layout: rows.Layout, role: str, folder: Path | None, problems: Problems
+def read_cells(
+    source: TableSource, fields: Sequence[Field], role: str, folder: Path | None, problems: Problems
 ) -> tuple[pd.DataFrame | None, str | None]:
-    """The cells, and the decimal mark that the format implies."""
-    label = source_label(source, role)
+    """The cells of a file under their headers, and the decimal mark that its format implies."""
+    label, layout = source_label(source, role), rows.Layout(fields, source)
     path = find_file(str(source.path), folder, problems)
     if path is not None and path.suffix.lower() in _GIS_TABLES:
         return _from_gis_file(path, source, role, problems), None
     content = None if path is None else read_bytes(path, label, problems)
     if content is None:
         return None, None
-    if content.startswith((_ZIP, _OLD_EXCEL)):
+    if workbooks.is_workbook(content):
         found = _from_workbook(content, source, layout, role, problems)
         return None if found is None else rows.as_frame(found, layout, label, problems, aligned=False), None
     text = decode(content, source.encoding, label, problems)
@@ -143,23 +140,9 @@ def _from_gis_file(path: Path, source: TableSource, role: str, problems: Problem
 def _from_workbook(
     content: bytes, source: TableSource, layout: rows.Layout, role: str, problems: Problems
 ) -> list[rows.Row] | None:
-    from python_calamine import CalamineError, CalamineWorkbook
-
     label = source_label(source, role)
     wanted = source.sheet or source.layer
-    try:
-        if content.startswith(_ZIP) and _is_too_large(content):
-            problems.refuse(label, "", "the workbook is too large. Clear its unused cells, or save the table as CSV.")
-            return None
-        if content.startswith(_ZIP) and (errors := _error_cells(content)):
-            problems.notice(label, "", f"The cells {listing(errors)} show an error, and were read as empty.")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {
-            name: list(rows.sheet_rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False)))
-            for name in book.sheet_names
-        }
-    except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, ValueError) as error:
-        problems.refuse(label, "", f"the file cannot be read as a workbook ({error}). Save it again, or as CSV.")
+    if (sheets := workbooks.read_sheets(content, label, problems)) is None:
         return None
     names = [name for name, found in sheets.items() if found or wanted]
     if wanted is None and names:
@@ -167,34 +150,6 @@ def _from_workbook(
         names = [name for name in names if named[name] == max(named.values())]
     name = choose_part(names, wanted, "sheet", label, problems, role=role)
     return None if name is None else sheets[name]
-
-
-def _sheet_texts(content: bytes) -> Iterator[bytes]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                yield archive.read(name)
-
-
-def _is_too_large(content: bytes) -> bool:
-    """A sheet is unpacked as a full rectangle, so that one stray cell far away takes all memory."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
-            return True
-    for text in _sheet_texts(content):
-        last_row, letters = 0, b""
-        for cell in re.finditer(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>', text):
-            last_row = max(last_row, int(cell[2]))
-            letters = max(letters, cell[1], key=lambda column: (len(column), column))
-        width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-        if last_row * width > 4 * limits.TABLE_ROWS:
-            return True
-    return False
-
-
-def _error_cells(content: bytes) -> list[str]:
-    """The cells that show #DIV/0! or the like, which the sheet's reader passes on as blanks."""
-    return [cell.decode() for text in _sheet_texts(content) for cell in re.findall(rb'<c r="(\w+)"[^>]* t="e"', text)]
 
 
 def _selected(frame: pd.DataFrame, where: dict[str, str], label: str, problems: Problems) -> pd.DataFrame | None:

@@ -1,6 +1,7 @@
 """The terrain on the study's working grid."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,7 +30,17 @@ LEAST_COVER = 0.5
 _MARGIN = 500.0
 _LARGEST_FACTOR = 1000
 _METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
-_UNIT_WORDS = {"met": "m", "decimet": "dm", "centimet": "cm", "millimet": "mm", "foot": "ft", "feet": "ft", "us": "ft"}
+# What a file's tag may hold, as in "US survey foot" and "ftUS". The first that fits counts.
+_UNIT_PATTERNS = {
+    "dm": r"decimet|^dm\b",
+    "cm": r"centimet|^cm\b",
+    "mm": r"millimet|^mm\b",
+    "m": r"\bmet|^m\b",
+    "ft": r"foot|feet|\bft|^us",
+}
+# Numbers that often mark missing data, but can also be real heights.
+_DOUBTFUL_HEIGHTS = (0, -99)
+_PIT_DEPTH = 3.0
 
 
 @dataclass(frozen=True)
@@ -79,13 +90,15 @@ def read_terrain(
 
 def _scale_to_metres(band: Band, source: TerrainSource, problems: Problems) -> None:
     tag = band.unit.strip().lower()
-    tagged = next((unit for word, unit in _UNIT_WORDS.items() if tag.startswith(word)), tag)
+    tagged = next((unit for unit, pattern in _UNIT_PATTERNS.items() if re.search(pattern, tag)), "")
     upward = [axis.unit_conversion_factor for axis in band.crs.axis_info if axis.direction == "up"]
     metres = _METRES_PER_UNIT.get(source.unit or tagged) or (upward[0] if upward else None)
     if metres is None and band.crs.is_projected and band.crs.axis_info[0].unit_conversion_factor != 1:
         raise UnusableRaster('its coordinates are not in metres, so its heights may not be. Set `unit` to "ft" or "m"')
     if metres not in (None, 1) and source.unit is None:
         problems.notice(band.label, "", f"its heights are tagged in units of {metres:g} m, and are turned into metres")
+    if metres is None and tag:
+        problems.notice(band.label, "", f"its heights are tagged as '{band.unit}', and are taken as metres. Set `unit`")
     band.scale *= metres or 1
     band.offset *= metres or 1
     band.possible = POSSIBLE_HEIGHTS
@@ -139,10 +152,9 @@ def _round_factor(native: float, least: float) -> int:
 def _wanted_bounds(whole: Bounds, zones: GeoDataFrame | None) -> Bounds:
     if not np.isfinite(whole).all():
         raise UnusableRaster("it reaches past the study's coordinate system. Clip it to the study's area")
-    on_it = [] if zones is None else zones[zones.intersects(shapely.box(*whole))]
-    if not len(on_it):
+    if zones is None or not (on_it := zones.intersects(shapely.box(*whole))).any():
         return whole
-    around = shapely.total_bounds(on_it.geometry) + _MARGIN * np.array([-1, -1, 1, 1])  # type: ignore[union-attr]
+    around = zones[on_it].total_bounds + _MARGIN * np.array([-1, -1, 1, 1])
     return max(whole[0], around[0]), max(whole[1], around[1]), min(whole[2], around[2]), min(whole[3], around[3])
 
 
@@ -173,16 +185,19 @@ def _covers(
     if zones is None or not len(zones):
         if holes.any():
             problems.notice(label, "", _holes_text(int(holes.sum()), holes.size, grid, "of the grid"))
+        _report_pits(terrain.heights[~holes], label, problems)
         return True
     shapes = zip(zones.geometry, range(1, len(zones) + 1), strict=True)
     owners = rasterize(shapes, grid.shape, transform=grid.transform, dtype="int32")
+    _report_pits(terrain.heights[(owners > 0) & ~holes], label, problems)
     pixels = np.bincount(owners.ravel(), minlength=len(zones) + 1)[1:]
     missing = np.bincount(owners[holes], minlength=len(zones) + 1)[1:]
     on_grid = (zones.intersection(shapely.box(*grid.bounds)).area / zones.area).to_numpy()
     bare = (on_grid == 0) | ((missing == pixels) & (pixels > 0))
-    floored = zones["floor"].notna().to_numpy() if "floor" in zones else np.zeros(len(zones), bool)
     ids = zones["id"].to_numpy()
-    floored = floored | np.isin([loose_id(one) for one in ids], [loose_id(one) for one in stored])
+    floored = zones["floor"].notna().to_numpy() | np.isin(
+        [loose_id(one) for one in ids], [loose_id(one) for one in stored]
+    )
     # In a level pool, the land that the terrain misses holds water like the rest.
     bare |= floored & ((pixels - missing) * grid.pixel_area < LEAST_COVER * zones.area.to_numpy())
     if (missing[~bare] > 0).any():
@@ -195,6 +210,15 @@ def _covers(
         text = "the terrain does not overlap this zone. Extend it, give a `floor` or storage, or check both systems"
         problems.refuse(label, f"zone '{ids[row]}'", f"{text}. {HOW_TO_DECLARE}", zones.geometry.iloc[row])
     return not (bare & ~floored).any()
+
+
+def _report_pits(heights: np.ndarray, label: str, problems: Problems) -> None:
+    """Missing data that is stored as 0 would make a deep lake, which swallows the flood."""
+    for mark in _DOUBTFUL_HEIGHTS:
+        count = np.count_nonzero(heights == mark)
+        if 0 < count < heights.size / 2 and np.quantile(heights[heights != mark], 0.05) > mark + _PIT_DEPTH:
+            text = f"{count:,} pixels are exactly {mark}, far below the other ground"
+            problems.notice(label, "", f"{text}. Set `nodata = {mark}` if that marks missing data")
 
 
 def _holes_text(holes: int, pixels: int, grid: Grid, whole: str) -> str:

@@ -59,12 +59,14 @@ def decode(content: bytes, encoding: str | None, label: str, problems: Problems)
     except LookupError:
         problems.refuse(label, "", f"the encoding '{known}' is not known. Use a name such as 'utf-8' or 'cp1252'.")
         return None
-    except ValueError:
-        text = "\0"
+    except ValueError as error:
+        # What was readable, with a mark where it ends.
+        text = content[: getattr(error, "start", 0)].decode(known or "utf-8", "replace") + "\0"
     text = text.rstrip("\x1a")
-    if re.search("[\0-\x08]", text):
+    if fault := re.search("[\0-\x08]", text):
+        line = 1 + text.count("\n", 0, fault.start())
         remedy = 'Save it as UTF-8, or give a table its code page, as in encoding = "cp932".'
-        problems.refuse(label, "", f"this is not text in {known or 'UTF-8 or Windows-1252'}. {remedy}")
+        problems.refuse(label, f"line {line}", f"this is not text in {known or 'UTF-8 or Windows-1252'}. {remedy}")
         return None
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,6 +1,8 @@
 """All that study.toml can hold."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from dikerisk.study.settings.base import LayerSource, Positive, RasterSource, Section, TableSource, TerrainSource
 from dikerisk.study.settings.calibration import Calibration
@@ -28,7 +30,8 @@ class Rasters(Section):
     terrain: TerrainSource | None = None
     land_use: RasterSource | None = None
     population: RasterSource | None = None
-    roughness: Positive | RasterSource = 0.06
+    # Tried in this order, so that "0.06" in quotes is a number and not a path.
+    roughness: Annotated[Positive | RasterSource, Field(union_mode="left_to_right")] = 0.06
 
 
 class Tables(Section):
