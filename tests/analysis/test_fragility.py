@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from dikerisk.analysis.fragility.findings import fragility_findings
-from dikerisk.dikes.combining import Combiner
+from dikerisk.dikes.combining import Combiner, Segments
 from dikerisk.dikes.formulas import sellmeijer_head
 from dikerisk.dikes.limit_state import LimitState
 from dikerisk.probability.reliability import reliability
@@ -59,6 +59,21 @@ def test_a_ring_lies_between_its_bounds(sections):
     assert ring["probability_independent"] == pytest.approx(independent, rel=2e-3)
     assert ring["probability_dependent"] < ring["probability"] < ring["probability_independent"]
     assert ring["scenario_probability"] == pytest.approx(0.00388474 + 0.00578385, rel=2e-3)
+
+
+def test_a_section_along_two_rings_counts_in_each_with_its_own_locations():
+    rings = assess(
+        breaches=made.breaches("ABCDEF", fail_level=MEANS, fail_sd=SDS),
+        dikes=made.dikes("uvwxyz", section=["S1"] * 5 + ["S2"]),
+        zones=made.zones(0, 3000, 6000),
+    )["rings"]
+
+    def second(levels):
+        found = segments(levels)
+        return found[3:5].max(0) + (1 - found[3:5].max(0)) * found[5]
+
+    exact = [made.yearly(lambda levels: segments(levels)[:3].max(0)), made.yearly(second)]
+    assert list(rings["probability"]) == pytest.approx(exact, rel=2e-3)
 
 
 def test_climates_levels_and_strengths(sections):
@@ -180,7 +195,7 @@ def test_a_dike_that_never_fails_is_a_zero_with_a_notice():
 
 def combined(above, *sections):
     combiner = Combiner(above)
-    scenarios = [combiner.add(np.array(p), np.array(p), reach, ring).scenario for p, reach, ring in sections]
+    scenarios = [combiner.add(Segments(p, p), reach, {ring: Segments(p, p)}).scenario for p, reach, ring in sections]
     return combiner, scenarios
 
 

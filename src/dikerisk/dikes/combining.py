@@ -18,6 +18,16 @@ def either(one: Any, other: Any) -> Any:
     return one + other * (1 - one)
 
 
+class Segments(NamedTuple):
+    """Some segments: the largest of their probabilities, and that of any of them failing if each is on its own."""
+
+    weakest: Any = 0.0
+    any_segment: Any = 0.0
+
+    def joined(self, probability: np.ndarray) -> "Segments":
+        return Segments(np.maximum(self.weakest, probability), either(self.any_segment, probability))
+
+
 class Combined(NamedTuple):
     """`probability` is without relief from outside, `scenario` with it. The bounds are over the segments."""
 
@@ -40,10 +50,10 @@ class Combiner:
         self._first: dict[Hashable, dict[int, Any]] = defaultdict(lambda: defaultdict(float))
         self._groups: dict[Hashable, tuple[Any, Any, Any]] = defaultdict(lambda: (0.0, 0.0, 0.0))
 
-    def add(self, weakest: np.ndarray, any_segment: np.ndarray, reach: int, ring: Hashable | None) -> Combined:
-        """A section, by the largest of its segments' probabilities and by that of any of them failing on its own."""
-        first = weakest * self._holds[reach]
-        for group in [WHOLE] if ring is None else [WHOLE, ring]:
+    def add(self, section: Segments, reach: int, by_ring: Mapping[Hashable, Segments]) -> Combined:
+        """A section that runs along several rings counts in each with the segments that flood it."""
+        holds = self._holds[reach]
+        for group, (weakest, any_segment) in {WHOLE: section, **by_ring}.items():
             alone, dependent, independent = self._groups[group]
             self._groups[group] = (
                 either(alone, weakest),
@@ -51,13 +61,13 @@ class Combiner:
                 either(independent, any_segment),
             )
             so_far = self._first[group][reach]
-            self._first[group][reach] = so_far + first if reach in self._above else either(so_far, weakest)
+            self._first[group][reach] = so_far + weakest * holds if reach in self._above else either(so_far, weakest)
         if reach in self._above:
-            self._holds[reach] = self._holds[reach] * (1 - weakest)
-        scenario = first
+            self._holds[reach] = holds * (1 - section.weakest)
+        scenario = section.weakest * holds
         while (upstream := self._above.get(reach)) is not None:
             scenario, reach = scenario * self._holds[upstream], upstream
-        return Combined(weakest, scenario, weakest, any_segment)
+        return Combined(section.weakest, scenario, section.weakest, section.any_segment)
 
     @property
     def rings(self) -> Sequence[Hashable]:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -10,15 +11,17 @@ import numpy as np
 import pandas as pd
 
 from dikerisk import progress
+from dikerisk.analysis import geography
 from dikerisk.analysis.facts import facts_of
 from dikerisk.analysis.findings import Findings
 from dikerisk.analysis.fragility.curves import ALL, NONE, Site, Way, any_way, uncertainties_of, with_only
 from dikerisk.analysis.fragility.loads import Loading
-from dikerisk.dikes.combining import Combined, Combiner, either
+from dikerisk.dikes.combining import Combined, Combiner, Segments, either
 from dikerisk.dikes.level_curves import REPLICATES
 from dikerisk.dikes.strength import Strength, first_reaching
 from dikerisk.problems import Problems, listing
 from dikerisk.simulation.system import System, build_system, peaks_at
+from dikerisk.study.contents import SEA
 from dikerisk.study.study import Study
 
 COMBINED = "combined"
@@ -82,7 +85,6 @@ class _Assessment:
             name: _Variant(Loading(system, loads), Combiner(above)) for name, loads in study.climates.items()
         }
         self.variants = [self.main, *self.alone, *self.climates.values()]
-        self.ring_of = dict(zip(system.sections["id"], system.sections["ring"], strict=True))
         self.breaches: list[Row] = []
         self.mechanisms: list[Row] = []
         self.levels: list[Row] = []
@@ -90,15 +92,16 @@ class _Assessment:
         self.unconverged: dict[str, list[str]] = defaultdict(list)
 
     def add_section(self, places: pd.DataFrame) -> None:
-        weakest: list[Any] = [0.0] * len(self.variants)
-        any_segment = weakest.copy()
+        segments = [Segments()] * len(self.variants)
+        by_ring: dict[Hashable, Segments] = defaultdict(Segments)
         for number, place in zip(places.index, places.to_dict("records"), strict=True):
-            for at, found in enumerate(self._add_location(place, self.system.strengths[number])):
-                weakest[at], any_segment[at] = np.maximum(weakest[at], found), either(any_segment[at], found)
+            found = self._add_location(place, self.system.strengths[number])
+            segments = [some.joined(one) for some, one in zip(segments, found, strict=True)]
+            if pd.notna(ring := place["ring"]):
+                by_ring[ring] = by_ring[ring].joined(found[0])
         name, reach = places["section"].iloc[0], int(places["reach"].iloc[0])
-        ring = None if pd.isna(self.ring_of.get(name)) else self.ring_of[name]
-        for variant, low, high in zip(self.variants, weakest, any_segment, strict=True):
-            combined = variant.combiner.add(low, high, reach, ring if variant is self.main else None)
+        for variant, section in zip(self.variants, segments, strict=True):
+            combined = variant.combiner.add(section, reach, by_ring if variant is self.main else {})
             variant.sections[name] = variant.figures(combined)
 
     def _add_location(self, place: Row, strengths: list[Strength]) -> list[np.ndarray]:
@@ -121,7 +124,7 @@ class _Assessment:
             found.append(reduce(either, parts))
         for loading in (variant.loading for variant in self.climates.values()):
             # A higher sea brings other waves at the same level; a river's curves stay as they are.
-            there = [Site(loading, node).way(way.strength) for way in river] if place["river"] == "sea" else river
+            there = [Site(loading, node).way(way.strength) for way in river] if place["river"] == SEA else river
             found.append(any_way(there, loading.peak_levels(node), self.loading.classes_at(node)))
         for mechanism in site.unconverged:
             self.unconverged[mechanism].append(place["id"])
@@ -213,8 +216,7 @@ def _branches(system: System) -> dict[int, int | None]:
 def _places(system: System) -> pd.DataFrame:
     """The locations, with their distance from the head of their river as it was drawn."""
     places = system.locations[["id", "section", "dike", "river", "ring", "chainage", "crest", "geometry"]]
-    starts = system.locations["reach"].map(dict(system.graph.nodes(data="start"))).astype(float)
-    return places.assign(distance=places["chainage"] + starts)
+    return places.assign(distance=geography.locations_layer(system)["chainage"])
 
 
 def _by_id(figures: dict[Any, Row]) -> pd.DataFrame:
