@@ -60,6 +60,13 @@ def test_the_years_ahead_with_growth_and_a_climate_trend():
     assert any("climate_trend" in notice for notice in steep.notices)
 
 
+def test_a_horizon_without_end_has_a_present_value_but_no_plain_sums():
+    result = outlook(polder(population=1000, economics={"climate_trend": 0.03, "horizon": 10_000}, events=200))
+    row = whole(result.planning, "years").loc[10_001]
+    assert row["present_value"] == pytest.approx(result.summary["ead"][0] / (1 - 1.03 / 1.04))
+    assert row[["period_damage", "period_fatalities"]].isna().all()
+
+
 def test_probable_maximum_loss_and_tail_value_at_risk():
     result = outlook(by_depth())
     tail = whole(result.tail_losses, "return_period")

@@ -222,6 +222,19 @@ def test_raising_does_nothing_against_piping_but_a_berm_and_strengthening_do():
     assert np.isnan(measure(result, "up")["cost"])
 
 
+def test_a_longer_duration_also_counts_with_the_length_effect():
+    parameters = {"seepage_length": (55, 4), "creep_factor": (15, 0), "exit_level": (11, 0), "duration": (2, 0)}
+    study = mechanism_study("piping_bligh", parameters, fragility={"length_effect": True})
+    (strength,) = build_model(study).system.strengths[0]
+    assert strength.lengths > 1 and strength.adjusted({"duration": 6}).hours == 8
+
+
+def test_no_risk_left_in_the_events_is_not_called_none():
+    result = dikerisk.prioritise(reach(events=200), raise_by=5)
+    assert result.sequence["ead_after"].iloc[-1] == 0
+    assert any("too small for these events" in notice for notice in result.notices)
+
+
 def test_a_raise_that_makes_a_slope_slide_is_simulated_in_every_event():
     profile = {"crest": 17, "ground_level": 11, "inner_slope": 0.6, "outer_slope": 0.33, "crest_width": 5}
     parameters = {name: (mean, 0) for name, mean in (profile | {"friction_angle": 14, "unit_weight": 18}).items()}

@@ -189,6 +189,39 @@ def test_an_optimum_beyond_the_costs_says_so():
     assert "at least 0.70 m" in " ".join(repr(result).split())
 
 
+def test_costs_that_end_before_a_step_without_floods_still_cut_the_optimum_short():
+    ceiling = {"distribution": "gev", "location": 1500, "scale": 1000, "shape": -0.5}  # At 11.75 m.
+    crude = {"engine": "peak", "sampling": "crude", "events": 500}
+    ring = ring_of(polder(peak=ceiling, costs=linear_costs(highest=0.6), simulation=crude))
+    assert ring[["optimal_raise", "optimum_at"]].tolist() == [0.6, "highest raise"]
+
+
+def test_a_section_along_two_rings_is_raised_for_each_and_takes_the_higher_raise():
+    dikes, lenient = made.dikes("uv", section="S"), {"multiplication_factor": 1e5}
+    study = with_people(ids="AB", fail_level=[11.5, 11.0], dikes=dikes, acceptance=lenient, events=3000)
+    result = dikerisk.standard(study, interaction="isolated")
+    metres = optimize.brentq(lambda metres: expected(slow, metres) - 1e-4, 0, 5)
+    agrees(result.rings.iloc[1], "required_raise", metres)
+    assert (
+        result.sections["required_raise"].item()
+        == result.rings["required_raise"][1]
+        > result.rings["required_raise"][0]
+    )
+
+
+def test_a_step_too_coarse_for_the_ring_behind_a_neighbour_says_so():
+    """B floods only where A holds, which soon ends as B gets higher. Steps of 0.1 m find 0.20 m, and these 0.26 m."""
+    notices = dikerisk.standard(polder("AB", costs=linear_costs("AB"), events=1000)).notices
+    assert [notice[:13] for notice in notices if "Lower `raise_step`" in notice] == ["Ring 'ring 2'"]
+
+
+def test_without_any_flood_the_bound_holds_for_the_heaviest_event():
+    model = build_model(polder(fail_level=90.0))
+    aim = ladder.aim_up_to(model.system, 1.0)
+    weights = model.varied(aim=aim).simulator.sampler.draw(np.arange(200))[1]
+    assert weights.max() == pytest.approx(aim.largest_weight)
+
+
 def test_a_criterion_that_no_raise_meets_governs_without_a_raise():
     result = dikerisk.standard(with_people(0.01, economics={"highest_raise": 0.5}, events=2000))
     ring = result.rings.iloc[0]

@@ -110,7 +110,7 @@ def test_a_fit_to_a_long_record_finds_the_distribution(family):
 def test_the_bootstrap_has_the_known_spread_of_a_gumbel_fit():
     # Hosking (1990): n var = scale² (1.1128 + 0.4574 y + 0.8046 y²) at the reduced variate y.
     rng, truth = np.random.default_rng(1), Gumbel(6000, 1300, record_years=100)
-    estimates = np.array([truth.resampled(rng).at_return_period(1000) for _ in range(1000)])
+    estimates = np.array([truth.resampled(rng.standard_normal(100)).at_return_period(1000) for _ in range(1000)])
     y = -math.log(-math.log(0.999))
     expected = 1300 * math.sqrt((1.1128 + 0.4574 * y + 0.8046 * y**2) / 100)
     assert estimates.std() == pytest.approx(expected, rel=0.08)
@@ -120,17 +120,20 @@ def test_the_bootstrap_has_the_known_spread_of_a_gumbel_fit():
 def test_a_straight_piecewise_line_is_resampled_as_its_gumbel():
     whole = Gumbel(6000, 1300, record_years=40)
     pieces = replace(peaks.piecewise_gumbel([whole, whole], [9000]), record_years=40)
-    one, other = (each.resampled(np.random.default_rng(3)).from_normal(U) for each in (whole, pieces))
+    one, other = (
+        each.resampled(np.random.default_rng(3).standard_normal(40)).from_normal(U) for each in (whole, pieces)
+    )
     assert one == pytest.approx(other)
 
 
 @pytest.mark.parametrize("distribution", [*ALL, TABLE])
 def test_resampling_keeps_the_climate_and_copes_with_five_years(distribution):
-    assert distribution.resampled(np.random.default_rng(0)) is distribution
+    assert distribution.resampled(np.zeros(5)) is distribution
     short = replace(distribution, record_years=5)
     for seed in range(20):
-        plain = short.resampled(np.random.default_rng(seed)).from_normal(U)
-        changed = short.scaled(1.2).shifted(3).resampled(np.random.default_rng(seed)).from_normal(U)
+        years = np.random.default_rng(seed).standard_normal(5)
+        plain = short.resampled(years).from_normal(U)
+        changed = short.scaled(1.2).shifted(3).resampled(years).from_normal(U)
         assert np.all(np.isfinite(plain))
         assert np.all(np.diff(plain) >= 0)
         assert changed == pytest.approx(1.2 * plain + 3)

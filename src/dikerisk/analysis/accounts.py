@@ -9,11 +9,14 @@ import shapely
 from scipy import sparse
 
 from dikerisk.analysis.sample import breaches_in
-from dikerisk.probability.statistics import Estimate, by_event, expectation_by_group, probability_by_group
+from dikerisk.probability.statistics import Estimate, by_event, expectation_by_group, not_computed, probability_by_group
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.outcomes import Outcomes
 
-FIELDS = {"damage": "ead", "fatalities": "fatalities", "affected": "affected"}
+# A quantity that is 1 in a year with any water on the land, and so has the probability of flooding as its mean.
+FLOODING = "flooding"
+# The result field that holds the mean of each quantity.
+FIELDS = {FLOODING: "probability", "damage": "ead", "fatalities": "fatalities", "affected": "affected"}
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,8 @@ class Accounts:
         return Grouping(pd.Index(locations["id"]), np.array(of, dtype=np.int64))
 
     def is_computed(self, quantity: str) -> bool:
-        return bool(self.model.stakes.categories) if quantity == "damage" else self.model.stakes.has_lives
+        stakes = self.model.stakes
+        return quantity == FLOODING or (bool(stakes.categories) if quantity == "damage" else stakes.has_lives)
 
     def matrix(self, grouping: Grouping, values: str | np.ndarray | float) -> sparse.csr_array:
         """Events by groups, of a field of the losses or of one value for each loss."""
@@ -82,12 +86,14 @@ class Accounts:
     def expected(self, grouping: Grouping, quantity: str, only: np.ndarray | None = None) -> Estimate:
         """The yearly mean of `damage`, `fatalities` or `affected`, over all links or `only` some; NaN if unknown."""
         if not self.is_computed(quantity):
-            return Estimate(*np.full((2, len(grouping.names)), np.nan))
+            return not_computed(len(grouping.names))
         losses = self.outcomes.losses
         values = losses[quantity] if only is None else losses[quantity] * only[losses["link"]]
         return expectation_by_group(self.outcomes.weights, self.matrix(grouping, values))
 
-    def losses(self, grouping: Grouping, quantities: tuple[str, ...] = tuple(FIELDS)) -> dict[str, np.ndarray]:
+    def losses(
+        self, grouping: Grouping, quantities: tuple[str, ...] = ("damage", "fatalities")
+    ) -> dict[str, np.ndarray]:
         """The result fields of these quantities, with their errors."""
         return {k: v for one in quantities for k, v in self.expected(grouping, one).named(FIELDS[one]).items()}
 
@@ -95,11 +101,28 @@ class Accounts:
         """The probability that water reaches each group of zones."""
         return probability_by_group(self.outcomes.weights, self.matrix(grouping, 1.0))
 
-    def failing(self, grouping: Grouping, modes: np.ndarray | None = None) -> Estimate:
-        """The probability of a breach in each group of links, by any mode or by those that `modes` marks."""
+    def breaches(self, grouping: Grouping, modes: np.ndarray | None = None) -> sparse.csr_array:
+        """Events by groups of links: the number of breaches, by any mode or by those that `modes` marks."""
         uses = breaches_in(self.model, self.outcomes)
         uses = uses if modes is None else uses[modes[uses["mode"]]]
-        shape = (len(self.outcomes), len(grouping.names))
-        return probability_by_group(
-            self.outcomes.weights, by_event(uses["event"], grouping.of[uses["link"]], 1.0, shape)
-        )
+        return by_event(uses["event"], grouping.of[uses["link"]], 1.0, (len(self.outcomes), len(grouping.names)))
+
+    def failing(self, grouping: Grouping, modes: np.ndarray | None = None) -> Estimate:
+        """The probability of such a breach in each group."""
+        return probability_by_group(self.outcomes.weights, self.breaches(grouping, modes))
+
+    @property
+    def ring_labels(self) -> pd.Series:
+        """The field `ring` for the columns of `by_ring`. That of the whole study is empty."""
+        return pd.Series([None, *self.rings.names], dtype=object)
+
+    def by_ring(self, quantity: str) -> sparse.csr_array:
+        """Each event's `damage`, `fatalities` or FLOODING: in the whole study, and then in each ring."""
+        values = 1.0 if quantity == FLOODING else quantity
+        matrix = sparse.hstack([self.matrix(one, values) for one in (self.whole, self.rings)], format="csr")
+        return (matrix > 0).astype(float) if quantity == FLOODING else matrix
+
+    def expected_by_ring(self, quantity: str) -> Estimate:
+        if not self.is_computed(quantity):
+            return not_computed(len(self.ring_labels))
+        return expectation_by_group(self.outcomes.weights, self.by_ring(quantity))

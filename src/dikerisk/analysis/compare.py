@@ -1,6 +1,6 @@
 """The same events under each interaction mode, after Klerk (2013), tables 5-8 to 5-10."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
@@ -13,9 +13,10 @@ from dikerisk.analysis.accounts import FIELDS, Accounts, Grouping
 from dikerisk.analysis.dike_by_dike import dike_by_dike
 from dikerisk.analysis.facts import facts_of, sampling_facts
 from dikerisk.analysis.findings import Findings
+from dikerisk.analysis.levels import by_place_and_period, return_values
 from dikerisk.analysis.risk import breach_count_table
-from dikerisk.analysis.sample import breach_counts, breaches_in, draw_sample
-from dikerisk.probability.statistics import Estimate, by_event, expectation_by_group, quantiles
+from dikerisk.analysis.sample import breach_counts, draw_sample
+from dikerisk.probability.statistics import Estimate, expectation_by_group, not_computed, ratio_by_group
 from dikerisk.simulation.batches import outcomes_of
 from dikerisk.simulation.ledger import HIGHEST, LARGEST
 from dikerisk.simulation.model import Model
@@ -86,7 +87,7 @@ class _Reference:
 
     weights: np.ndarray
     matrices: dict[str, Matrices]
-    levels: np.ndarray
+    levels: list[Estimate]
 
     @classmethod
     def of(cls, full: Accounts) -> "_Reference":
@@ -103,7 +104,7 @@ class _Reference:
         if is_sum:
             return tables
         counts = sparse.csr_array(breach_counts(accounts.model, accounts.outcomes)[:, None].astype(float))
-        each = _ratio(self.weights, counts, (counts > 0).astype(float))
+        each = ratio_by_group(self.weights, counts, (counts > 0).astype(float))
         tables["modes"] = tables["modes"].assign(**each.named("breaches_per_failure"))
         return tables | {"levels": self._levels(accounts), "breach_counts": breach_count_table(accounts)}
 
@@ -111,32 +112,27 @@ class _Reference:
         fields: dict[str, np.ndarray] = {}
         for name, matrix in matrices.items():
             before, count = full[name], full["probability"].shape[1]  # type: ignore[union-attr]
-            value = change = ratio = Estimate(*np.full((2, count), np.nan))
+            value = change = ratio = not_computed(count)
             if matrix is not None and before is not None:
                 value, change = (expectation_by_group(self.weights, one) for one in (matrix, matrix - before))
-                ratio = _ratio(self.weights, matrix, before)
+                ratio = ratio_by_group(self.weights, matrix, before)
             fields |= value.named(name) | change.named(f"{name}_change")
             fields |= ratio.named("risk_over_full") if name == "ead" else {}
         return fields
 
     def _levels(self, accounts: Accounts) -> pd.DataFrame:
         """The error of a change comes from its spread over groups of events, which keeps the pairing."""
-        system, periods = accounts.model.system, accounts.model.study.settings.simulation.return_periods
-        names, levels = [*system.locations["id"], *system.gauges["id"]], _levels_by_group(accounts)
-        at_sea = system.network.reaches["sea"][system.network.nodes["reach"][accounts.model.simulator.watched]]
-        discharges = np.where(at_sea[:, None], np.nan, _quantiles(accounts, LARGEST, slice(None)))
-        changes = levels[:, 0] - self.levels[:, 0]
+        model, levels = accounts.model, _levels_by_group(accounts)
+        periods = model.study.settings.simulation.return_periods
+        changes = np.array([here.value - full.value for here, full in zip(levels, self.levels, strict=True)])
         change = Estimate(changes[0], changes[1:].std(axis=0, ddof=1) / np.sqrt(_GROUPS))
-        fields = Estimate(*levels[0]).named("level") | change.named("level_change")
-        fields |= Estimate(*discharges).named("discharge")
-        keys = {"location": np.repeat(names, len(periods)), "return_period": np.tile(np.r_[periods, []], len(names))}
-        return pd.DataFrame(keys | {name: values.ravel() for name, values in fields.items()})
+        fields = levels[0].named("level") | change.named("level_change")
+        fields |= return_values(model, accounts.outcomes, LARGEST, periods).named("discharge")
+        return by_place_and_period(model, periods, fields)
 
 
 def _matrices(accounts: Accounts) -> dict[str, Matrices]:
     """Events by groups for each table and field. None stands for what the study cannot compute."""
-    count, sections = len(accounts.outcomes), accounts.sections
-    uses = breaches_in(accounts.model, accounts.outcomes)
 
     def figures(grouping: Grouping, happened: sparse.csr_array) -> Matrices:
         losses = {
@@ -145,40 +141,19 @@ def _matrices(accounts: Accounts) -> dict[str, Matrices]:
         }
         return {"probability": (happened > 0).astype(float), **losses}
 
-    def failed(grouping: Grouping) -> sparse.csr_array:
-        return by_event(uses["event"], grouping.of[uses["link"]], 1.0, (count, len(grouping.names)))
-
-    anywhere = replace(accounts.whole, of=np.zeros_like(sections.of))
+    by_section = accounts.breaches(accounts.sections)
     return {
-        "modes": figures(accounts.whole, failed(anywhere)),
+        "modes": figures(accounts.whole, sparse.csr_array(by_section.sum(axis=1)[:, None])),
         "ring_modes": figures(accounts.rings, accounts.matrix(accounts.rings, 1.0)),
-        "section_modes": figures(sections, failed(sections)),
+        "section_modes": figures(accounts.sections, by_section),
     }
 
 
-def _ratio(weights: np.ndarray, above: sparse.csr_array, below: sparse.csr_array) -> Estimate:
-    """The ratio of two expected values on the same events, with its error to first order."""
-    base = expectation_by_group(weights, below).value
-    base = np.where(base > 0, base, np.nan)
-    ratio = expectation_by_group(weights, above).value / base
-    residuals = above - below @ sparse.diags_array(np.nan_to_num(ratio))
-    return Estimate(ratio, expectation_by_group(weights, sparse.csr_array(residuals)).error / base)
-
-
-def _quantiles(accounts: Accounts, column: int, rows: slice) -> np.ndarray:
-    """Values and errors, by places, by return periods."""
-    extremes, periods = accounts.outcomes.extremes, accounts.model.study.settings.simulation.return_periods
-    weights, values = accounts.outcomes.weights[: len(extremes)][rows], extremes[rows, :, column]
-    found = np.full((2, values.shape[1], len(periods)), np.nan)
-    for place in range(values.shape[1] if len(weights) else 0):
-        found[:, place] = quantiles(weights, values[:, place].copy(), 1 / np.array(periods, dtype=float))
-    return found
-
-
-def _levels_by_group(accounts: Accounts) -> np.ndarray:
+def _levels_by_group(accounts: Accounts) -> list[Estimate]:
     """The levels from all events, and then from each group of them."""
-    groups = [slice(None), *(slice(first, None, _GROUPS) for first in range(_GROUPS))]
-    return np.array([_quantiles(accounts, HIGHEST, rows) for rows in groups])
+    model, groups = accounts.model, [slice(None), *(slice(first, None, _GROUPS) for first in range(_GROUPS))]
+    periods = model.study.settings.simulation.return_periods
+    return [return_values(model, accounts.outcomes, HIGHEST, periods, rows) for rows in groups]
 
 
 def _layers(model: Model, tables: dict[str, pd.DataFrame], events: int) -> dict[str, pd.DataFrame]:

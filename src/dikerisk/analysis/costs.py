@@ -76,6 +76,11 @@ def lifetime_cost(economics: Economics, investment: float) -> float:
     return investment * (1 + economics.maintenance * present_value_factor(economics))
 
 
+def risk_growth(economics: Economics) -> float:
+    """The share by which the risk rises each year, through both the damage and the flooding probability."""
+    return (1 + economics.growth) * (1 + economics.climate_trend) - 1
+
+
 def risk_factor(economics: Economics) -> float:
-    """The present value of one unit of today's yearly risk, which rises with growth and with the climate."""
-    return present_value_factor(economics, (1 + economics.growth) * (1 + economics.climate_trend) - 1)
+    """The present value of one unit of today's yearly risk."""
+    return present_value_factor(economics, risk_growth(economics))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dikerisk.probability.statistics import quantiles
+from dikerisk.probability.statistics import Estimate, not_computed, quantiles
 from dikerisk.simulation import ledger
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.outcomes import Outcomes
@@ -19,18 +19,31 @@ _FIELDS = {
 
 
 def levels_table(model: Model, outcomes: Outcomes, return_periods: Sequence[float]) -> pd.DataFrame:
-    """A row for each breach location or gauge and each return period. The sea has no discharge."""
-    system, periods = model.system, np.asarray(return_periods, dtype=float)
-    names = [*system.locations["id"], *system.gauges["id"]]
-    at_sea = system.network.reaches["sea"][system.network.nodes["reach"][model.simulator.watched]]
-    weights = outcomes.weights[: len(outcomes.extremes)]
-    table = pd.DataFrame({"location": np.repeat(names, len(periods)), "return_period": np.tile(periods, len(names))})
+    fields: dict[str, np.ndarray] = {}
     for name, column in _FIELDS.items():
-        found = np.full((2, len(names), len(periods)), np.nan)
-        for place in np.flatnonzero(~at_sea | name.startswith("level")):
-            found[:, place] = quantiles(weights, outcomes.extremes[:, place, column].copy(), 1 / periods)
-        table[name], table[f"{name}_se"] = found.reshape(2, -1)
-    return table
+        fields |= return_values(model, outcomes, column, return_periods).named(name)
+    return by_place_and_period(model, return_periods, fields)
+
+
+def return_values(
+    model: Model, outcomes: Outcomes, column: int, return_periods: Sequence[float], rows: slice = slice(None)
+) -> Estimate:
+    """Places by return periods, of one column of the extremes in these events. The sea has no discharge."""
+    network, exceedances = model.system.network, 1 / np.asarray(return_periods, dtype=float)
+    at_sea = network.reaches["sea"][network.nodes["reach"][model.simulator.watched]]
+    is_level = column in (ledger.HIGHEST, ledger.HIGHEST_UNDISTURBED)
+    weights, values = outcomes.weights[: len(outcomes.extremes)][rows], outcomes.extremes[rows, :, column]
+    found = not_computed(len(at_sea), len(exceedances))
+    for place in np.flatnonzero(~at_sea | is_level) if len(weights) else ():
+        found.value[place], found.error[place] = quantiles(weights, values[:, place].copy(), exceedances)
+    return found
+
+
+def by_place_and_period(model: Model, return_periods: Sequence[float], fields: dict[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each breach location or gauge and each return period."""
+    names, periods = [*model.system.locations["id"], *model.system.gauges["id"]], np.asarray(return_periods, float)
+    keys = {"location": np.repeat(names, len(periods)), "return_period": np.tile(periods, len(names))}
+    return pd.DataFrame(keys | {name: values.ravel() for name, values in fields.items()})
 
 
 def plotted_periods(return_periods: Sequence[float]) -> list[float]:

@@ -58,14 +58,12 @@ def refine(findings: Findings, model: Model, sample: Sample, count: int, workers
     # For each flood, quantity and group: the whole study first, and then each ring.
     membership = np.column_stack([np.ones(len(rings.of)), np.eye(len(rings.names))[rings.of]])
     on_pixels = _raster_losses(model, events, workers) @ membership
-    table = pd.DataFrame({"ring": pd.Series([None, *rings.names], dtype=object)})
+    table = pd.DataFrame({"ring": accounts.ring_labels})
     floods = pd.DataFrame({"event": events, "weight": outcomes.weights[choice.rows] / len(outcomes) / choice.chances})
     is_reached = np.zeros((len(events), len(table)), bool)
     for number, quantity in enumerate(QUANTITIES):
         name, known = FIELDS[quantity], 1.0 if accounts.is_computed(quantity) else np.nan
-        parts = [accounts.expected(grouping, quantity) for grouping in (accounts.whole, rings)]
-        first = Estimate(*(np.concatenate(values) for values in zip(*parts, strict=True)))
-        on_cells = known * accounts.matrix(accounts.zones, quantity)[choice.rows].toarray() @ membership
+        first, on_cells = accounts.expected_by_ring(quantity), known * accounts.by_ring(quantity)[choice.rows].toarray()
         refined = corrected(first, outcomes.weights, choice, on_cells, on_pixels[:, number])
         is_harmed = (on_cells > 0) | (on_pixels[:, number] > 0)
         # Where no flood or only one tells of a ring at risk, a small standard error would be a lie.

@@ -23,6 +23,7 @@ from dikerisk.simulation.model import Model
 from dikerisk.simulation.system import System
 
 _MOST_EVENT_ROWS = 100_000
+_SUFFERED = ("damage", "fatalities", "affected")
 _WITHOUT_BREACH = "overflow without a breach"
 
 
@@ -63,7 +64,7 @@ def summary_table(accounts: Accounts) -> pd.DataFrame:
     any_breach = expectation(outcomes.weights, 1.0 * (breach_counts(model, outcomes) > 0))
     # The rule of three, for the events that were drawn as nature draws them.
     bound = min(3 * model.proposal.largest_weight / len(outcomes), 1.0) if any_breach.value == 0 else np.nan
-    fields = {**any_breach.named("probability"), **accounts.losses(accounts.whole), "events": len(outcomes)}
+    fields = {**any_breach.named("probability"), **accounts.losses(accounts.whole, _SUFFERED), "events": len(outcomes)}
     return pd.DataFrame({**fields, "probability_bound": bound, "balance_error": outcomes.balance.max()})
 
 
@@ -74,7 +75,7 @@ def _layers(accounts: Accounts) -> dict[str, gpd.GeoDataFrame]:
     def caused(grouping: Grouping) -> dict[str, np.ndarray]:
         return {
             **accounts.failing(grouping).named("probability"),
-            **accounts.losses(grouping, ("damage", "fatalities")),
+            **accounts.losses(grouping),
             **accounts.expected(grouping, "damage", is_crest).named("ead_overflow"),
         }
 
@@ -91,7 +92,8 @@ def _layers(accounts: Accounts) -> dict[str, gpd.GeoDataFrame]:
         ("zones", geography.zones_layer(model), accounts.zones),
         ("rings", geography.rings_layer(model), accounts.rings),
     ):
-        layers[name] = layer.assign(**accounts.flooding(grouping).named("probability"), **accounts.losses(grouping))
+        flooding = accounts.flooding(grouping).named("probability")
+        layers[name] = layer.assign(**flooding, **accounts.losses(grouping, _SUFFERED))
     if "compartments" in layers and model.study.settings.simulation.engine == "dynamic":
         uses = accounts.outcomes.uses[accounts.outcomes.uses["mode"] != HELD]
         owners = defences.links["owner"][uses["link"]] - len(locations)
@@ -121,14 +123,10 @@ def _transfers(accounts: Accounts, rings: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def exceedance_curves(accounts: Accounts, quantity: str) -> pd.DataFrame:
     """The FD or FN curve of the whole study, whose `ring` is empty, and of each ring."""
-    curves = []
-    for grouping in (accounts.whole, accounts.rings):
-        by_group = accounts.matrix(grouping, quantity).tocsc()
-        for number, name in enumerate(grouping.names):
-            sizes, passed = statistics.exceedance_steps(
-                accounts.outcomes.weights, by_group[:, [number]].toarray()[:, 0]
-            )
-            curves.append(pd.DataFrame({"ring": name, quantity: sizes, **passed.named("probability")}))
+    by_ring, curves = accounts.by_ring(quantity).tocsc(), []
+    for number, ring in enumerate(accounts.ring_labels):
+        sizes, passed = statistics.exceedance_steps(accounts.outcomes.weights, by_ring[:, [number]].toarray()[:, 0])
+        curves.append(pd.DataFrame({"ring": ring, quantity: sizes, **passed.named("probability")}))
     return pd.concat(curves, ignore_index=True)
 
 
@@ -152,7 +150,7 @@ def breach_count_table(accounts: Accounts) -> pd.DataFrame:
         weights, by_event(np.arange(len(counts)), counts, 1.0, (len(counts), counts.max() + 1))
     )
     any_breach = expectation(weights, 1.0 * (counts > 0))
-    found.value[0], found.error[0] = 1 - any_breach.value, any_breach.error
+    found.value[0], found.error[0] = max(1 - any_breach.value, 0.0), any_breach.error
     return pd.DataFrame({"breaches": np.arange(counts.max() + 1), **found.named("probability")})
 
 

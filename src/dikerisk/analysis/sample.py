@@ -47,15 +47,23 @@ def breach_counts(model: Model, outcomes: Outcomes) -> np.ndarray:
     return np.bincount(breaches_in(model, outcomes)["event"], minlength=len(outcomes))
 
 
+def has_loaded_dikes(model: Model) -> bool:
+    return bool(model.study.loads and len(model.simulator.defences.links))
+
+
+def require_loaded_dikes(model: Model, purpose: str) -> None:
+    if not has_loaded_dikes(model):
+        raise InputError(
+            f"{model.study.label('settings')}: {purpose} needs [[inflows]] or a [sea], and `breaches` or `dikes`. "
+            "A scenario of sources alone is run by `flood`."
+        )
+
+
 def draw_sample(
     model: Model, workers: Workers, *, rasters: bool = True, checkpoint: Checkpoint | None = None
 ) -> Sample:
-    study, settings = model.study, model.study.settings.simulation
-    if not study.loads or not len(model.simulator.defences.links):
-        raise InputError(
-            f"{study.label('settings')}: a risk analysis needs [[inflows]] or a [sea], and `breaches` or `dikes`. "
-            "A scenario of sources alone is run by `flood`."
-        )
+    require_loaded_dikes(model, "a risk analysis")
+    settings = model.study.settings.simulation
     wanted = rasters and model.land.terrain is not None
     sample, target = Sample(tally.blank_tally(model.simulator) if wanted else None), settings.events
     if checkpoint is not None:

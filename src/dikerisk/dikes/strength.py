@@ -149,7 +149,8 @@ class LongStrength(Strength):
         return replace(self, section=self.section.raised(metres))
 
     def adjusted(self, add: Mapping[str, float]) -> Self:
-        return replace(self, section=self.section.adjusted(add))
+        section = self.section.adjusted(add)
+        return replace(self, section=section, hours=section.hours)
 
 
 def normals_of(probabilities: np.ndarray) -> np.ndarray:

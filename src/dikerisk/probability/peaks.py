@@ -58,11 +58,11 @@ class Distribution(ABC):
     def shifted(self, amount: float) -> Self:
         return replace(self, shift=self.shift + amount)
 
-    def resampled(self, rng: np.random.Generator) -> "Distribution":
-        """The fit to a synthetic record of `record_years` years. Without a record length, the distribution itself."""
+    def resampled(self, normals: Floats) -> "Distribution":
+        """The fit to a synthetic record: the first `record_years` of these years. Without that length, itself."""
         if self.record_years is None:
             return self
-        refitted = self._refitted(rng.standard_normal(self.record_years))
+        refitted = self._refitted(normals[: self.record_years])
         return replace(refitted, record_years=self.record_years, factor=self.factor, shift=self.shift)
 
     @abstractmethod

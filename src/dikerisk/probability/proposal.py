@@ -46,7 +46,8 @@ class Proposal:
 
     @property
     def largest_weight(self) -> float:
-        return 1.0 / self.shares[0].sum()
+        """The first component alone bounds every weight."""
+        return float((_MASS / self.shares[0]).max())
 
     def draw(self, normals: np.ndarray, uniforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each event's component, and its load normals redrawn along that component's direction."""

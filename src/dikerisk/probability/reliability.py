@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import ndtri
 
-from dikerisk.probability.reliability_methods import SAMPLERS, Estimate, form, restarted_form
+from dikerisk.probability.reliability_methods import SAMPLERS, Solution, form, restarted_form
 from dikerisk.probability.reliability_variables import Variable
 from dikerisk.problems import InputError, suggestion
 
@@ -83,7 +83,7 @@ def reliability(
     )
 
 
-def _complaint(method: str, found: Estimate) -> str:
+def _complaint(method: str, found: Solution) -> str:
     if method == "form":
         return "FORM did not converge, so it gives no probability. Use method='importance'."
     if found.probability == 0:

@@ -17,7 +17,7 @@ _REPLICATES = 8
 _LARGEST_GRID = 3
 
 
-class Estimate(NamedTuple):
+class Solution(NamedTuple):
     """`point` is the likeliest failure, and `direction` the unit vector along which the margin falls there."""
 
     probability: float
@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
     converged: bool
 
 
-def form(margin: Margin, size: int, start: np.ndarray | None = None) -> Estimate:
+def form(margin: Margin, size: int, start: np.ndarray | None = None) -> Solution:
     """Hasofer-Lind iteration, with the line search of Zhang and Der Kiureghian (1997) to keep it from cycling."""
     point = np.zeros(size) if start is None else start
     direction = np.full(size, np.nan)
@@ -41,14 +41,14 @@ def form(margin: Margin, size: int, start: np.ndarray | None = None) -> Estimate
         index = direction @ point + value / steepness
         move = index * direction - point
         if abs(value) < 1e-6 * steepness and np.linalg.norm(move) < 1e-4:
-            return Estimate(float(special.ndtr(-index)), math.nan, index * direction, direction, True)
+            return Solution(float(special.ndtr(-index)), math.nan, index * direction, direction, True)
         trials = point + steps[:, None] * move * min(1.0, 4 / np.linalg.norm(move))
         penalty = (2 * max(np.linalg.norm(point), min(abs(index), 40)) + 1) / steepness
         merits = 0.5 * (trials**2).sum(axis=1) + penalty * np.abs(margin(trials))
         if not merits.min() < 0.5 * point @ point + penalty * abs(value):
             break
         point = trials[merits.argmin()]
-    return Estimate(math.nan, math.nan, point, direction, False)
+    return Solution(math.nan, math.nan, point, direction, False)
 
 
 def _linearised(margin: Margin, point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -58,7 +58,7 @@ def _linearised(margin: Margin, point: np.ndarray) -> tuple[float, np.ndarray]:
         return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * step)
 
 
-def restarted_form(margin: Margin, size: int, random: np.random.Generator) -> Estimate:
+def restarted_form(margin: Margin, size: int, random: np.random.Generator) -> Solution:
     """FORM from the origin, and again from any nearer point of the limit state that a search all round finds."""
     found = form(margin, size)
     nearest = _Rays(margin, _directions(random, 128, size)).nearest(1)
@@ -69,7 +69,7 @@ def restarted_form(margin: Margin, size: int, random: np.random.Generator) -> Es
     return found
 
 
-def crude(margin: Margin, size: int, draws: int, random: np.random.Generator) -> Estimate:
+def crude(margin: Margin, size: int, draws: int, random: np.random.Generator) -> Solution:
     failures, likeliest = 0, _Likeliest(size)
     for start in range(0, draws, _BATCH):
         points = random.standard_normal((size, min(_BATCH, draws - start))).T
@@ -78,10 +78,10 @@ def crude(margin: Margin, size: int, draws: int, random: np.random.Generator) ->
             likeliest.add(points[fails])
         failures += int(np.count_nonzero(fails))
     probability = failures / draws
-    return likeliest.estimate(probability, math.sqrt(probability * (1 - probability) / draws))
+    return likeliest.solution(probability, math.sqrt(probability * (1 - probability) / draws))
 
 
-def importance(margin: Margin, size: int, draws: int, random: np.random.Generator) -> Estimate:
+def importance(margin: Margin, size: int, draws: int, random: np.random.Generator) -> Solution:
     """Draws around the design point and around other near failures, so that a second way to fail is not missed."""
     design = form(margin, size)
     others = _Rays(margin, _directions(random, 256, size)).nearest(15)
@@ -99,7 +99,7 @@ def importance(margin: Margin, size: int, draws: int, random: np.random.Generato
         sums += weights.sum(), weights @ weights
         likeliest.add(points)
     mean, square = sums / draws
-    return likeliest.estimate(min(mean, 1.0), math.sqrt(max(square - mean**2, 0) / (draws - 1)))
+    return likeliest.solution(min(mean, 1.0), math.sqrt(max(square - mean**2, 0) / (draws - 1)))
 
 
 def _shares(points: np.ndarray) -> np.ndarray:
@@ -108,7 +108,7 @@ def _shares(points: np.ndarray) -> np.ndarray:
     return weights / max(weights.sum(), 1.0)
 
 
-def directional(margin: Margin, size: int, draws: int, random: np.random.Generator) -> Estimate:
+def directional(margin: Margin, size: int, draws: int, random: np.random.Generator) -> Solution:
     """Integrates exactly along random directions, drawn in opposite pairs."""
     pairs, likeliest = [], _Likeliest(size)
     for start in range(0, max(draws // 2, 2), 512):
@@ -117,10 +117,10 @@ def directional(margin: Margin, size: int, draws: int, random: np.random.Generat
         pairs.append(rays.failing(lambda radii: special.chdtrc(size, radii**2)).reshape(2, count).mean(axis=0))
         likeliest.add(rays.nearest(1))
     found = np.concatenate(pairs)
-    return likeliest.estimate(found.mean(), found.std(ddof=1) / math.sqrt(len(found)))
+    return likeliest.solution(found.mean(), found.std(ddof=1) / math.sqrt(len(found)))
 
 
-def integration(margin: Margin, size: int, draws: int, random: np.random.Generator) -> Estimate:
+def integration(margin: Margin, size: int, draws: int, random: np.random.Generator) -> Solution:
     """Integrates exactly along lines towards the design point, and across them by a rule.
 
     The rule is a grid of about `draws` lines for up to four variables, and its error the change from a grid half
@@ -143,7 +143,7 @@ def integration(margin: Margin, size: int, draws: int, random: np.random.Generat
         count = 2 ** math.ceil(math.log2(draws / _REPLICATES))
         sets = (special.ndtri(even_shares(count, size - 1, random)) for _ in range(_REPLICATES))
         means = np.array([along_lines(across).mean() for across in sets])
-        return likeliest.estimate(means.mean(), means.std(ddof=1) / math.sqrt(_REPLICATES))
+        return likeliest.solution(means.mean(), means.std(ddof=1) / math.sqrt(_REPLICATES))
     half = min(max(round(draws ** (1 / max(size - 1, 1)) / 2), 16), 1000)
     nodes = np.array(list(itertools.product(range(-half, half + 1), repeat=size - 1)), dtype=int)
     across = nodes * 8.0 / half
@@ -152,7 +152,7 @@ def integration(margin: Margin, size: int, draws: int, random: np.random.Generat
     found = along_lines(across[inside])
     fine = np.average(found, weights=weights)
     coarse = np.average(found, weights=weights * (nodes[inside] % 2 == 0).all(axis=1))
-    return likeliest.estimate(fine, abs(fine - coarse))
+    return likeliest.solution(fine, abs(fine - coarse))
 
 
 def _directions(random: np.random.Generator, count: int, size: int) -> np.ndarray:
@@ -202,11 +202,11 @@ class _Likeliest:
         points = np.vstack([self.point, points])
         self.point = points[(points**2).sum(axis=1).argmin()]
 
-    def estimate(self, probability: float, error: float) -> Estimate:
+    def solution(self, probability: float, error: float) -> Solution:
         point = np.where(np.isfinite(self.point), self.point, np.nan)
         with np.errstate(invalid="ignore"):
             direction = point / np.linalg.norm(point)
-        return Estimate(float(probability), float(error), point, direction, bool(0 < probability >= 10 * error))
+        return Solution(float(probability), float(error), point, direction, bool(0 < probability >= 10 * error))
 
 
 SAMPLERS = {"crude": crude, "importance": importance, "directional": directional, "integration": integration}

@@ -18,6 +18,14 @@ class Estimate(NamedTuple):
         """As the two fields of a result table."""
         return {name: self.value, f"{name}_se": self.error}
 
+    def times(self, factor: float | np.ndarray) -> "Estimate":
+        """Scaled by a positive factor that has no error of its own."""
+        return Estimate(self.value * factor, self.error * factor)
+
+
+def not_computed(*shape: int) -> Estimate:
+    return Estimate(*np.full((2, *shape), np.nan))
+
 
 def from_sums(total: np.ndarray, squares: np.ndarray, count: int | np.ndarray) -> Estimate:
     """The mean of `count` terms, from their sum and the sum of their squares."""
@@ -48,6 +56,15 @@ def expectation_by_group(weights: np.ndarray, matrix: sparse.csr_array) -> Estim
 def probability_by_group(weights: np.ndarray, matrix: sparse.csr_array) -> Estimate:
     """The probability that each column of a `by_event` matrix is above zero."""
     return expectation_by_group(weights, (matrix > 0).astype(float))
+
+
+def ratio_by_group(weights: np.ndarray, above: sparse.csr_array, below: sparse.csr_array) -> Estimate:
+    """The ratio of two expected values on the same events, with its error to first order. NaN over a zero."""
+    base = expectation_by_group(weights, below).value
+    base = np.where(base > 0, base, np.nan)
+    ratio = expectation_by_group(weights, above).value / base
+    residuals = above - below @ sparse.diags_array(np.nan_to_num(ratio))
+    return Estimate(ratio, expectation_by_group(weights, sparse.csr_array(residuals)).error / base)
 
 
 def quantiles(weights: np.ndarray, values: np.ndarray, exceedances: np.ndarray) -> Estimate:

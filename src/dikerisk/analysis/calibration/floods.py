@@ -9,6 +9,7 @@ import pandas as pd
 from dikerisk import progress
 from dikerisk.analysis.calibration.choice import choose, main_links, start_of
 from dikerisk.analysis.flood import zone_figures
+from dikerisk.analysis.sample import has_loaded_dikes
 from dikerisk.inundation.land import WET_DEPTH
 from dikerisk.problems import Problems, listing, suggestion
 from dikerisk.simulation.batches import outcomes_of
@@ -79,7 +80,7 @@ def cases_of(model: Model, count: int | None, workers: Workers, problems: Proble
 
 def _risky_plans(model: Model, count: int, workers: Workers, problems: Problems) -> list[FloodPlan]:
     study, events = model.study, model.study.settings.calibration.events
-    if not study.loads or not len(model.simulator.defences.links):
+    if not has_loaded_dikes(model):
         return []
     with progress.task("Finding where the risk lies", events) as advance:
         outcomes = outcomes_of(model.simulator, Request(np.arange(events)), workers, advance)

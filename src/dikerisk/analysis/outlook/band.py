@@ -5,40 +5,29 @@ events serve it with other weights. Those are taken per narrow class of peaks, o
 no probability is lost where a replicate reaches further than the events do.
 """
 
-from dataclasses import dataclass
-from typing import cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from dikerisk.analysis.accounts import Accounts
-from dikerisk.analysis.outlook.yearly import names_of, yearly
+from dikerisk.analysis.accounts import FIELDS, FLOODING, Accounts
 from dikerisk.probability.peaks import Distribution
 from dikerisk.probability.statistics import Estimate, by_event, from_sums
 from dikerisk.rivers.loads import Load
 
 REPLICATES = 400
 BOUNDS = {"5%": 0.05, "50%": 0.5, "95%": 0.95}
+_QUANTITIES = (FLOODING, "damage", "fatalities")
 _CLASS_WIDTH = 0.04
 _EVENTS_IN_TOP_CLASS = 20
 _MOST_FROM_TOP_CLASS = 0.25
 _INSEPARABLE = 0.99
 
 
-@dataclass(frozen=True)
-class _Record:
-    """Stands in for a random generator, so that the records of correlated loads share their wet and dry years."""
-
-    normals: np.ndarray
-
-    def standard_normal(self, years: int) -> np.ndarray:
-        return self.normals[:years]
-
-
 def band_table(accounts: Accounts, climate: str | None, notices: list[str]) -> pd.DataFrame:
     """A row for each ring and `bound`, which is a percentile of the replicates or their mean."""
-    study, outcomes, rings = accounts.model.study, accounts.outcomes, names_of(accounts)
+    study, outcomes, rings = accounts.model.study, accounts.outcomes, accounts.ring_labels
     edges = [_edges(load.peak, peaks) for load, peaks in zip(study.loads, outcomes.peaks.T, strict=True)]
     wet = np.unique(outcomes.losses["event"])
     classes = np.column_stack([np.searchsorted(one, outcomes.peaks[wet, n]) for n, one in enumerate(edges)])
@@ -46,10 +35,9 @@ def band_table(accounts: Accounts, climate: str | None, notices: list[str]) -> p
     shape = (len(outcomes), len(kinds))
     gather, gather_squares = (by_event(wet, kind.ravel(), outcomes.weights[wet] ** power, shape).T for power in (1, 2))
     sums = {}
-    for quantity, field in (("probability", "probability"), ("damage", "ead"), ("fatalities", "fatalities")):
-        if quantity == "probability" or accounts.is_computed(quantity):
-            matrix = yearly(accounts, quantity)
-            sums[field] = (gather @ matrix, gather_squares @ matrix.power(2))
+    for quantity in filter(accounts.is_computed, _QUANTITIES):
+        matrix = accounts.by_ring(quantity)
+        sums[FIELDS[quantity]] = (gather @ matrix, gather_squares @ matrix.power(2))
     totals, squares = (sparse.hstack([pair[n] for pair in sums.values()], format="csc").T for n in (0, 1))
     is_top = (kinds == [len(one) for one in edges]).any(axis=1)
 
@@ -61,6 +49,7 @@ def band_table(accounts: Accounts, climate: str | None, notices: list[str]) -> p
         found.append(from_sums(totals @ ratios, squares @ ratios**2, len(outcomes)))
         from_top.append(totals @ (ratios * is_top) / len(outcomes))
     values, errors = np.array(found).transpose(1, 0, 2)
+    # The column of the whole study's damage, or else of its probability of flooding.
     told = len(rings) * ("ead" in sums)
     upper = values[:, told] >= np.quantile(values[:, told], 0.9)
     if np.array(from_top)[upper, told].sum() > _MOST_FROM_TOP_CLASS * values[upper, told].sum():
@@ -70,11 +59,10 @@ def band_table(accounts: Accounts, climate: str | None, notices: list[str]) -> p
         )
     parts = []
     for bound, estimate in _bounds(values, errors).items():
-        part = pd.DataFrame({"climate": pd.Series([climate] * len(rings), dtype=object), "ring": rings, "bound": bound})
-        part[[f"{field}{end}" for field in ("probability", "ead", "fatalities") for end in ("", "_se")]] = np.nan
+        fields: dict[str, Any] = {FIELDS[quantity] + end: np.nan for quantity in _QUANTITIES for end in ("", "_se")}
         for field, *pair in zip(sums, *(np.split(one, len(sums)) for one in estimate), strict=True):
-            part = part.assign(**Estimate(*pair).named(field))
-        parts.append(part)
+            fields |= Estimate(*pair).named(field)
+        parts.append(pd.DataFrame({"ring": rings, "bound": bound, **fields}))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -85,11 +73,11 @@ def _edges(peak: Distribution, drawn: np.ndarray) -> np.ndarray:
 
 
 def _refitted(loads: tuple[Load, ...], rng: np.random.Generator) -> list[Distribution]:
+    """The records of correlated loads share their wet and dry years."""
     normals = rng.standard_normal((len(loads), max(load.peak.record_years or 0 for load in loads)))
     for number, load in enumerate(loads[1:], 1):
         normals[number] = load.correlation * normals[0] + np.sqrt(1 - load.correlation**2) * normals[number]
-    records = [cast(np.random.Generator, _Record(row)) for row in normals]
-    return [load.peak.resampled(record) for load, record in zip(loads, records, strict=True)]
+    return [load.peak.resampled(record) for load, record in zip(loads, normals, strict=True)]
 
 
 def _classed(peak: Distribution, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

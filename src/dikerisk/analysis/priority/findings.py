@@ -62,6 +62,10 @@ def priority_findings(
         points = [*within, *(point for point in points if not plans.affords(budget, point.plan))]
         found["plan"] = tables.plan(within[-1].plan)
         found["summary"] = found["summary"].assign(**tables.plan_figures(trials, within[-1]))
+    left = [*(point.risk for point in points), *(step.left for step in steps)]
+    if trials.today.risk.value > 0 and any(risk.value == 0 for risk in left):
+        text = "where a plan or step leaves a risk of 0, that risk is only too small for these events to show."
+        problems.notice("", "", text)
     if len(curve := plans.frontier(points)) > 1:
         found["spending"] = tables.spending(curve)
     notices: list[Problem | str] = [*model.notices, *sample.notices, *problems.notices]

@@ -11,7 +11,7 @@ from dikerisk import progress
 from dikerisk.analysis.accounts import Accounts, Grouping
 from dikerisk.analysis.priority.measures import Option
 from dikerisk.analysis.priority.trials import Trials, mean_of
-from dikerisk.probability.statistics import Estimate, from_sums
+from dikerisk.probability.statistics import Estimate, from_sums, not_computed
 
 # Differences within this many standard errors may well be chance.
 CLEAR = 2.0
@@ -92,7 +92,7 @@ class Appraiser:
         damage, lives = (
             mean_of(outcomes.weights * (total[events] - outcomes.total(name)), trials.count)
             if self.accounts.is_computed(name)
-            else Estimate(*np.full(2, np.nan))
+            else not_computed()
             for name, total in self._totals.items()
         )
         after = Accounts(model, outcomes)

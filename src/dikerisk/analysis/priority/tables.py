@@ -41,12 +41,10 @@ def summary(trials: Trials, appraiser: Appraiser, raise_by: float, budget: float
 def _worth(trials: Trials, benefit: Estimate, costs: np.ndarray) -> dict[str, np.ndarray]:
     """The benefit is money a year. Its error carries over, as the costs are taken as certain."""
     economics = trials.variants.model.study.settings.economics
-    present, error = (risk_factor(economics) * one for one in benefit)
-    lifetime = costs * lifetime_cost(economics, 1.0)
-    per_cost = 1 / np.where(lifetime > 0, lifetime, np.nan)
+    present, lifetime = benefit.times(risk_factor(economics)), costs * lifetime_cost(economics, 1.0)
     return {
-        **Estimate(present * per_cost, error * per_cost).named("benefit_cost"),
-        **Estimate(present - lifetime, np.where(np.isnan(lifetime), np.nan, error)).named("npv"),
+        **present.times(1 / np.where(lifetime > 0, lifetime, np.nan)).named("benefit_cost"),
+        **Estimate(present.value - lifetime, np.where(np.isnan(lifetime), np.nan, present.error)).named("npv"),
     }
 
 

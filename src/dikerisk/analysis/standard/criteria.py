@@ -16,11 +16,13 @@ from dikerisk.simulation.model import Model
 from dikerisk.study.settings.economics import Acceptance
 
 ECONOMIC, INDIVIDUAL, TOTAL, LIMIT_LINE = "economic optimum", "individual risk", "total risk", "FN limit line"
-LIFE_CRITERIA = (INDIVIDUAL, TOTAL, LIMIT_LINE)
+# Each with the result field of the figure that it tests.
+LIFE_CRITERIA = {INDIVIDUAL: "individual_risk", TOTAL: "total_risk", LIMIT_LINE: "fn_constant"}
 INSIDE, NO_RAISE, HIGHEST_RAISE = "inside the range", "no raise", "highest raise"
 _FINE, _TABLED = 0.005, 0.05
 # The ladder goes on until a limit is met by this margin, so that the replicates meet it too.
 _CLEARLY_MET = 0.7
+_STEEPEST_FALL = 100.0
 
 
 def limits_of(given: Acceptance) -> dict[str, float]:
@@ -101,18 +103,24 @@ class Curves:
         row, last = self.cheapest()[0], np.isfinite(self.investment).sum() - 1
         if row <= 0:
             return None if row < 0 else NO_RAISE
-        return HIGHEST_RAISE if row == last and self.rungs[-1].failing else INSIDE
+        if row < last:
+            return INSIDE
+        # Where the ladder ended for want of floods, there is nothing more to gain above it.
+        return HIGHEST_RAISE if last < len(self.heights) - 1 or self.rungs[-1].failing else INSIDE
+
+    def is_rough_at(self, row: int) -> bool:
+        """Whether a row lies in a step over which the risk falls too far for its shape to be known."""
+        above = next(number for number, rung in enumerate(self.rungs) if rung.height >= self.heights[row] - 1e-6)
+        before, after = (self.rungs[number].sums["probability"].sum() for number in (max(above - 1, 0), above))
+        return bool(before > _STEEPEST_FALL * after)
 
     def table(self) -> pd.DataFrame:
         steps = self.heights / _TABLED
         rows = np.flatnonzero(np.isclose(steps, steps.round()) | (np.arange(len(steps)) == self.cheapest()[0]))
         fields = {"raise": self.heights[rows], "investment": self.investment[rows]}
         fields["maintenance"] = self.figures["maintenance"][rows, 0]
-        for name, field in (
-            *((one, one) for one in ("present_value", "total_cost", "probability", "fatalities")),
-            *zip(LIFE_CRITERIA, ("individual_risk", "total_risk", "fn_constant"), strict=True),
-        ):
-            fields |= estimate_of(self.figures[name][rows]).named(field)
+        for name in ("present_value", "total_cost", "probability", "fatalities", *LIFE_CRITERIA):
+            fields |= estimate_of(self.figures[name][rows]).named(LIFE_CRITERIA.get(name, name))
         return pd.DataFrame(fields)
 
 

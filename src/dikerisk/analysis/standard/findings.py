@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.analysis import geography
+from dikerisk.analysis.accounts import Accounts
 from dikerisk.analysis.facts import facts_of, sampling_facts
 from dikerisk.analysis.findings import Findings
 from dikerisk.analysis.risk import exceedance_curves, summary_table
+from dikerisk.analysis.sample import require_loaded_dikes
 from dikerisk.analysis.standard import criteria, ladder
 from dikerisk.analysis.standard.criteria import ECONOMIC, LIFE_CRITERIA, Curves, Pricing, estimate_of, limits_of
 from dikerisk.analysis.standard.ladder import Homes, Simulated
 from dikerisk.consequences import acceptance
-from dikerisk.problems import InputError, listing
+from dikerisk.problems import listing
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.workers import Workers
 
@@ -23,10 +25,7 @@ _FEW_FAILURES = 20
 
 def standard_findings(model: Model, workers: Workers) -> Findings:
     study, settings = model.study, model.study.settings
-    if not study.loads or not len(model.simulator.defences.links):
-        raise InputError(
-            f"{study.label('settings')}: a safety standard needs [[inflows]] or a [sea], and `breaches` or `dikes`."
-        )
+    require_loaded_dikes(model, "a safety standard")
     events, highest = settings.simulation.events, settings.economics.highest_raise
     # A pilot finds how high the answers lie, so that no events are spent on floods far beyond them.
     pilot = _explored(model, min(max(events // 20, 100), 5000), highest, workers)[1]
@@ -38,19 +37,16 @@ def standard_findings(model: Model, workers: Workers) -> Findings:
     verdicts = [_verdict(model, curves, tested[tested["ring"] == ring]) for ring, curves in found.items()]
     rings = geography.rings_layer(model).assign(
         **accounts.flooding(accounts.rings).named("probability"),
-        **accounts.losses(accounts.rings, ("damage", "fatalities")),
+        **accounts.losses(accounts.rings),
         **pd.DataFrame(verdicts),
     )
     notices += [text for ring, curves in found.items() for text in _ring_notices(model, ring, curves)]
-    answers = rings.set_index("id")[["optimal_raise", "optimal_raise_se", "required_raise", "required_raise_se"]]
     tables = {
         "summary": _summary(base),
         **geography.backdrop(model.system),
         "rings": rings,
         "zones": _zones(base),
-        "sections": model.system.sections.assign(**accounts.failing(accounts.sections).named("probability")).join(
-            answers, on="ring"
-        ),
+        "sections": _sections(accounts, rings),
         "criteria": tested,
         "cost_curves": pd.concat([one.table() for one in found.values()], keys=list(found), names=["ring"])
         .reset_index("ring")
@@ -143,7 +139,7 @@ def _verdict(model: Model, curves: Curves, tested: pd.DataFrame) -> dict[str, An
         **curves.at("raise", required).named("required_raise"),
         **curves.at("probability", required).named("required_probability"),
     }
-    for name, field in zip(LIFE_CRITERIA, ("individual_risk", "total_risk", "fn_constant"), strict=True):
+    for name, field in LIFE_CRITERIA.items():
         fields |= {field: tested.loc[name, "value"], f"{field}_se": tested.loc[name, "value_se"]}
     told = {"governing": _governing(model, curves), "optimum_at": curves.edge()}
     return told | {name: float(value) for name, value in fields.items()}
@@ -159,12 +155,24 @@ def _summary(base: Simulated) -> pd.DataFrame:
     return summary_table(accounts).assign(**{name: float(value) for name, value in fields.items()})
 
 
+def _sections(accounts: Accounts, rings: pd.DataFrame) -> pd.DataFrame:
+    """A section that guards several rings takes their highest raise, and none if one of them has no answer."""
+    system = accounts.model.system
+    sections = system.sections.assign(**accounts.failing(accounts.sections).named("probability"))
+    guarded = ladder.guards_of(system).merge(rings, left_on="ring", right_on="id")
+    for name in ("optimal_raise", "required_raise"):
+        highest = guarded.sort_values(name, na_position="last").drop_duplicates("section", keep="last")
+        for field in (name, f"{name}_se"):
+            sections[field] = sections["id"].map(highest.set_index("section")[field])
+    return sections
+
+
 def _zones(base: Simulated) -> pd.DataFrame:
     accounts, zones = base.accounts, geography.zones_layer(base.accounts.model)
     worst = np.array([base.highest_risk(marked) for marked in np.eye(len(zones), dtype=bool)]) @ _replicator(base)
     return zones.assign(
         **accounts.flooding(accounts.zones).named("probability"),
-        **accounts.losses(accounts.zones, ("damage", "fatalities")),
+        **accounts.losses(accounts.zones),
         **estimate_of(worst if accounts.is_computed("fatalities") else worst * np.nan).named("individual_risk"),
     )
 
@@ -205,4 +213,9 @@ def _ring_notices(model: Model, ring: str, curves: Curves) -> list[str]:
     failing = next(rung.failing for rung in curves.rungs if rung.height >= answer - 1e-6)
     if pricing.sections and rows and failing < _FEW_FAILURES:
         told.append(f"only {failing} simulated floods pass its dikes near the raise found. Simulate more events.")
+    if any(curves.is_rough_at(one[0]) for one in rows.values() if one[0] > 0):
+        told.append(
+            "its risk falls so steeply between two simulated raises that a raise found there may be off by more than "
+            "its standard error. Lower `raise_step`."
+        )
     return [f"Ring '{ring}': {text}" for text in told]

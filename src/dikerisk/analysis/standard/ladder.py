@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from dikerisk import progress
 from dikerisk.analysis.accounts import Accounts
@@ -124,8 +125,14 @@ class Rung:
     failing: int
 
 
+def guards_of(system: System) -> pd.DataFrame:
+    """Each `section` with each `ring` into which it can let water. A long section may guard several."""
+    return pd.concat([one[["section", "ring"]] for one in (system.locations, system.crests)]).dropna().drop_duplicates()
+
+
 def sections_of(system: System, ring: str) -> list[str]:
-    return list(system.sections["id"][system.sections["ring"] == ring])
+    guards, names = guards_of(system), system.sections["id"]
+    return list(names[names.isin(guards["section"][guards["ring"] == ring])])
 
 
 def climb(base: Simulated, ring: str, heights: np.ndarray, workers: Workers) -> Iterator[Rung]:
