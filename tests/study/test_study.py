@@ -237,6 +237,7 @@ REFUSED = {
     "a rating could mean either": {"gauges": layer([Point(X, Y)], id=["7"])},
     "there is no gauge 'Tiel'": {"breaches": breaches(returns_at="Tiel")},
     "Did you mean 'Rhine'?": {"inflows": [{"river": "Rhein", "peak": PEAK, "wave": WAVE}]},
+    "more than one enters 'Rhine'": {"inflows": [{"river": "Rhine", "peak": PEAK, "wave": WAVE}] * 2},
     "there is no section '9'": {"measures": [{"name": "a", "kind": "raise", "sections": [9], "height": 1}]},
     "'a' is used more than once": {"scenarios": [{"name": "a", "peak": 1}] * 2},
     "`peak` has 2 values. Give 1": {"scenarios": [{"name": "a", "peak": [1, 2]}]},
@@ -293,6 +294,12 @@ def test_records_and_return_periods_are_converted_from_their_unit(load, unit, fa
 def test_zeros_that_may_stand_for_blanks_are_pointed_out():
     study = Study(**inputs(breaches=breaches(back_level=[0, 8], back_sd=0)))
     assert "breaches: '7': `back_level` and `back_sd` are both 0" in said(study)
+
+
+def test_a_damage_curve_against_depth_is_pointed_out():
+    curves = table("zone level damage", ["Süd", 0, 0], ["Süd", 3, 5], ["Nord", 6, 0], ["Nord", 9, 5])
+    for ground in ({"zones": inputs()["zones"].assign(floor=7)}, {"terrain": (np.full((10, 10), 7.0), PIXELS, CRS)}):
+        assert "damage: 'Süd': the whole curve lies below" in said(Study(**inputs(damage=curves, **ground)))
 
 
 def test_a_roughness_in_quotes_is_a_number():

@@ -79,6 +79,11 @@ def test_the_next_reach_does_not_continue_a_river_that_is_named():
     assert says(dikerisk.check(named), "'B': it lies over 500 m past the end")
 
 
+def test_a_breach_far_from_the_zone_that_it_names_is_reported():
+    given = made.study(breaches=made.breaches(first=(-1500, 0), zone="west"))
+    assert says(dikerisk.check(given), "breaches: 'A': it lies over 1000 m from the `zone`")
+
+
 def forked(*ends, **fields):
     lines = [[(-2000, -200), (8000, -200)], *ends]
     return layer([LineString(line) for line in lines], id=["main", "left", "right"], **fields)

@@ -72,6 +72,9 @@ def check_settings(study: Contents, problems: Problems) -> None:
     for key, named in (("scenarios", settings.scenarios), ("measures", settings.measures)):
         for name in _repeated(one.name for one in named):
             problems.refuse(label, key, f"the name '{name}' is used more than once. Give each its own.")
+    for river in _repeated(one.river for one in settings.inflows):
+        text = f"more than one enters '{river}', which takes only one. Draw a short tributary for each further inflow."
+        problems.refuse(label, "inflows", text)
     loads = len(settings.inflows) + (settings.sea is not None)
     shared = set(_ids(study, "breaches")) & set(_ids(study, "compartments"))
     for scenario in settings.scenarios:
@@ -110,6 +113,21 @@ def check_damage_curves(study: Contents, problems: Problems) -> None:
     elif missing:
         text = "a zone needs a damage curve. Add its rows, with a damage of 0 if it takes none."
         problems.refuse(study.label("damage"), listing(missing), text)
+
+
+def check_damage_levels(study: Contents, problems: Problems) -> None:
+    """A curve against depth, read as one against level, would give the greatest damage at the first drop."""
+    if "damage" not in study.tables:
+        return
+    tops = study.tables["damage"].groupby("zone")["level"].max()
+    grounds = pd.DataFrame({"terrain": np.nan if study.terrain is None else np.nanmin(study.terrain)}, index=tops.index)
+    if "zones" in study.layers:
+        grounds["floor"] = study.layers["zones"].set_index("id")["floor"]
+    if "storage" in study.tables:
+        grounds["storage"] = study.tables["storage"].groupby("zone")["level"].min()
+    if (buried := tops < grounds.min(axis=1)).any():
+        text = "the whole curve lies below the ground. Give levels above the study's datum, not depths."
+        problems.notice(study.label("damage"), listing(tops.index[buried]), text)
 
 
 def _has_class_curves(study: Contents) -> bool:

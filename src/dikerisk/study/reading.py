@@ -66,6 +66,7 @@ def read_contents(
     if whole:
         checks.check_settings(study, problems)
         checks.check_damage_curves(study, problems)
+        checks.check_damage_levels(study, problems)
         checks.check_land_use(study, problems)
     problems.stop_if_refused()
     study.notices = problems.notices

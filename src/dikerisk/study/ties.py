@@ -156,7 +156,15 @@ class Ties:
             is_guessed = places["zone"].isna()
             self._to_nearest(places, "zone", zones, role)
             self._check_bank(places[is_guessed & places["zone"].notna()], zones, role or "dikes")
+            self._check_named_zones(places[~is_guessed], zones, role or "dikes")
         places["ring"] = places["zone"].map(dict(zip(zones["id"], zones["ring"], strict=True)))
+
+    def _check_named_zones(self, places: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, role: str) -> None:
+        outlines = zones.set_index("id").geometry.loc[places["zone"]].to_numpy()
+        far = places[~shapely.dwithin(places.geometry.to_numpy(), outlines, LAND_DISTANCE)]
+        if len(far):
+            text = f"it lies over {LAND_DISTANCE:g} m from the `zone` that it names, and floods it. Check both."
+            self.problems.notice(self.study.label(role), listing(far["id"].unique()), text, far.geometry.iloc[0])
 
     def _check_bank(self, places: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, role: str) -> None:
         """Where a dike's own zone is not in the study, the nearest one may lie on the other bank."""
