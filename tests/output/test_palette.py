@@ -8,27 +8,27 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dikerisk.output import fields, palette
+from dikerisk.output import fields, palette, wording
 
 
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (palette.number(1234.5), "1,230"),
-        (palette.number(0.00012345), "0.000123"),
-        (palette.number(float("nan")), "–"),
-        (palette.money(999_999, "EUR"), "1 million EUR"),
-        (palette.money(-2.5e9, "đ"), "-2.5 billion đ"),
-        (palette.money(None, "EUR"), "–"),
-        (palette.with_error(12.1e6, 4e5, "USD"), "12.1 ± 0.4 million USD"),
-        (palette.with_error(1103.2, 2.6), "1,103 ± 2.6"),
-        (palette.chance(1 / 1250, 4e-5), "1 in 1,250 (± 5%)"),
-        (palette.percent(0.996), "99.6%"),
-        (palette.return_period(1250), "1,250 years"),
+        (wording.number(1234.5), "1,230"),
+        (wording.number(0.00012345), "0.000123"),
+        (wording.number(float("nan")), "–"),
+        (wording.money(999_999, "EUR"), "1 million EUR"),
+        (wording.money(-2.5e9, "đ"), "-2.5 billion đ"),
+        (wording.money(None, "EUR"), "–"),
+        (wording.with_error(12.1e6, 4e5, "USD"), "12.1 ± 0.4 million USD"),
+        (wording.with_error(1103.2, 2.6), "1,103 ± 2.6"),
+        (wording.chance(1 / 1250, 4e-5), "1 in 1,250 (± 5%)"),
+        (wording.percent(0.996), "99.6%"),
+        (wording.return_period(1250), "1,250 years"),
         (fields.shown(2012.345, fields.field("level"), 0.02), "2,012.35 ± 0.02"),
         (fields.field("ead_se", "zones", currency="EUR").title, "Risk suffered, standard error (EUR per year)"),
         (fields.field("fatalities", "zones", kind="flood").title, "Fatalities"),
-        (fields.raster_field("depth_1250").title, "Depth, 1 in 1,250 years (m)"),
+        (fields.field("depth_1250", "raster").title, "Depth, 1 in 1,250 years (m)"),
     ],
 )
 def test_wording(text, expected):
@@ -49,7 +49,7 @@ def test_probabilities_break_at_round_return_periods():
         -len(classes.breaks) :
     ]
     assert classes.labels[-1] == "over 1 in 100"
-    assert classes.colour(0) == classes.colour(None) == palette.NOTHING
+    assert list(classes.index([0, np.nan])) == [-1, -1]
 
 
 @settings(derandomize=True, max_examples=150, deadline=None)

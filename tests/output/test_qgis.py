@@ -80,7 +80,7 @@ def test_a_layer_opened_alone_has_its_classes_and_aliases(seen):
     zones = seen["flood"]["alone"]["zones"]
     damage = samples.flood().tables["zones"]["damage"]
     classes = palette.classes(damage, "money", unit="EUR")
-    assert zones["colours"] == [[classes.colour(value)] for value in damage[:3]] + [[palette.LAND]]
+    assert zones["colours"] == [[classes.colours[k]] for k in classes.index(damage[:3])] + [[palette.LAND]]
     assert zones["legend"] == [*classes.labels[::-1], "none"]
     assert zones["aliases"]["damage"] == "Damage (EUR)"
     assert seen["flood"]["alone"]["series"]["aliases"]["discharge"] == "Discharge (m³/s)"

@@ -74,7 +74,8 @@ def test_zero_and_not_computed_are_told_apart():
 
 def test_a_section_has_the_colour_of_the_shared_palette():
     layer, risks = choices(scene_of(FINDINGS["risk"]))["Risk"], FINDINGS["risk"].tables["sections"]["ead"]
-    expected = [palette.classes(risks, "money").colour(risk) for risk in risks]
+    classes = palette.classes(risks, "money")
+    expected = [(*classes.colours, palette.NOTHING)[index] for index in classes.index(risks)]
     assert [layer["symbols"][index]["colour"] for index in layer["classes"]] == expected
 
 

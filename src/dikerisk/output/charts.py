@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dikerisk.output import palette
+from dikerisk.output import palette, wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,13 +52,16 @@ def panels(
     margins = {"left": left / WIDTH, "right": 1 - 0.3 / WIDTH, "top": 1 - above / total, "bottom": 0.52 / total}
     grid = figure.add_gridspec(rows, columns, wspace=0.3, hspace=0.85 / height, **margins)  # type: ignore[arg-type]
     axes = [figure.add_subplot(grid[divmod(index, columns)], facecolor="white") for index in range(count)]
-    for one in axes:
-        one.spines[["top", "right"]].set_visible(False)
-        one.spines[["left", "bottom"]].set_color(palette.BORDER)
-        one.tick_params(labelsize=FONT - 0.5, color=palette.BORDER, labelcolor=palette.INK, length=3)
-        one.grid(color=palette.RULE, linewidth=0.5)
-        one.set_axisbelow(True)
-    return figure, axes
+    return figure, [styled(one) for one in axes]
+
+
+def styled(axes: "Axes") -> "Axes":
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(palette.BORDER)
+    axes.tick_params(labelsize=FONT - 0.5, color=palette.BORDER, labelcolor=palette.INK, length=3)
+    axes.grid(color=palette.RULE, linewidth=0.5)
+    axes.set_axisbelow(True)
+    return axes
 
 
 def scale(axes: "Axes", which: str, title: str, form: str = "linear") -> None:
@@ -91,8 +94,8 @@ def _log_ticks(low: float, high: float, most: int, *, inverse: bool) -> list[flo
 
 def _tick(value: float, form: str) -> str:
     if form == "chance":
-        return palette.one_in(value)
-    return palette.amount(value, 8, short=abs(value) >= 1e6) if abs(value) > 1e-12 or form == "log" else "0"
+        return wording.one_in(value)
+    return wording.amount(value, 8, short=abs(value) >= 1e6) if abs(value) > 1e-12 or form == "log" else "0"
 
 
 def short(name: Any) -> str:

@@ -3,7 +3,7 @@
 All text here is plain text; whatever shows it escapes it.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,16 @@ import pandas as pd
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import fields
-from dikerisk.output.qgis.looks import Look, meaning, numbers
+from dikerisk.output.lookup import meaning, numbers, rows_of
+from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import amount, counted, is_missing, names, with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_ROWS = 15
+WHISKERS = "Whiskers reach two standard errors."
+BANDS = "Shading reaches two standard errors."
 
 
 @dataclass(frozen=True)
@@ -89,33 +93,6 @@ class Kind:
                 yield Part(part.heading, [block for block in part.blocks if block])
 
 
-def currency(findings: Findings) -> str:
-    return findings.facts.get("currency") or ""
-
-
-def summary_of(findings: Findings) -> Mapping[str, Any]:
-    """The row of the summary table."""
-    table = findings.tables.get("summary")
-    return table.to_dict("records")[0] if table is not None and len(table) else findings.facts.get("summary") or {}
-
-
-def rows_of(findings: Findings, name: str, *needed: str) -> pd.DataFrame:
-    """The rows of a table that have a value in each needed field; none where the table or a field is absent."""
-    table = findings.tables.get(name)
-    if table is None or not set(needed) <= set(table.columns):
-        return pd.DataFrame({column: pd.Series(dtype=float) for column in needed})
-    return table.dropna(subset=list(needed)) if needed else table
-
-
-def largest_first(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    return rows.iloc[np.argsort(-numbers(rows, by), kind="stable")]
-
-
-def above_zero(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    """The rows with a positive value, largest first."""
-    return largest_first(rows[numbers(rows, by) > 0], by)
-
-
 def table_of(
     findings: Findings,
     name: str,
@@ -142,20 +119,28 @@ def table_of(
     return Table(caption, head, list(zip(*cells, strict=True)), max(0, len(rows) - most))
 
 
-def notices_of(findings: Findings) -> list[str]:
-    return [
-        ": ".join(str(one[key]) for key in ("source", "feature", "text") if one.get(key))
-        if isinstance(one, Mapping)
-        else str(one)
-        for one in findings.facts.get("notices") or ()
-    ]
+def yearly_risk(findings: Findings, row: Any, name: str) -> str:
+    """A field of a row that measures risk, for a sentence: '12.1 ± 0.6 million EUR a year'."""
+    unit = meaning(findings, "summary", "ead").unit.replace("per year", "a year")
+    return with_error(row[name], row.get(f"{name}_se"), unit)
 
 
-def names(items: Sequence[Any], most: int = 5) -> str:
-    """'A, B and C', cut short where there are many."""
-    texts = [str(item) for item in items[:most]] + ([f"{len(items) - most:,} more"] if len(items) > most else [])
-    return " and ".join(filter(None, (", ".join(texts[:-1]), *texts[-1:])))
+def headline_of(label: str, row: Any, name: str, unit: str) -> list[Headline]:
+    """A field of a row with its standard error, or nothing where it was not computed."""
+    value, error = row.get(name), row.get(f"{name}_se")
+    spread = "" if is_missing(error) or not error else f", ± {amount(error, 2)}"
+    return [] if is_missing(value) else [Headline(label, amount(value), unit + spread)]
 
 
-def counted(count: int, thing: str, things: str = "") -> str:
-    return f"{count:,} {thing if count == 1 else things or thing + 's'}"
+def standards_verdict(ids: pd.Series, ratios: np.ndarray, errors: np.ndarray) -> str:
+    """Which sections fail too often, the worst first. A ratio is a section's probability over the allowed one."""
+    if ids.empty:
+        return ""
+    close = int((abs(ratios - 1) < 2 * errors).sum())
+    doubt = f" For {counted(close, 'section')} the sample is too small to be sure." if close else ""
+    failing = [ids.iloc[row] for row in np.argsort(-ratios, kind="stable") if ratios[row] > 1]
+    if not failing:
+        return f"No section fails more often than its safety standard allows.{doubt}"
+    return (
+        f"The safety standard is not met by {len(failing)} of {counted(len(ids), 'section')}: {names(failing)}.{doubt}"
+    )

@@ -6,8 +6,10 @@ import unicodedata
 from dataclasses import replace
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output.content import Table, counted, notices_of
+from dikerisk.output.content import Table
 from dikerisk.output.kinds import kind_of
+from dikerisk.output.lookup import notices_of
+from dikerisk.output.wording import counted
 
 WIDTH = 100
 MOST_ROWS = 8

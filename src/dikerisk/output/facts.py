@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.analysis.findings import RESULT_FORMAT, Findings
+from dikerisk.output.lookup import summary_of
 
 
-def facts_of(findings: Findings) -> dict[str, Any]:
+def written_facts(findings: Findings) -> dict[str, Any]:
     """The content of summary.json. A number that is not finite becomes null, which every JSON reader accepts."""
-    facts = {"format": RESULT_FORMAT, "kind": findings.kind} | findings.facts
-    facts |= {"format": RESULT_FORMAT, "kind": findings.kind}
-    summary = findings.tables.get("summary")
-    if "summary" not in facts and summary is not None and len(summary) == 1:
-        facts["summary"] = summary.to_dict("records")[0]
+    facts = findings.facts | {"format": RESULT_FORMAT, "kind": findings.kind}
+    if summary := summary_of(findings):
+        facts.setdefault("summary", summary)
     return plain(facts)
 
 

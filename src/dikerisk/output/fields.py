@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dikerisk.output import palette
+from dikerisk.output import wording
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,16 @@ FIELDS: dict[str, Field] = {
     "probability_land": Field("Failure from the land side", YEARLY, "By water behind the dike", "probability"),
     "probability_bound": Field("Probability, upper bound", YEARLY, "95% bound where no event breached", "probability"),
     "scenario_probability": Field("Scenario probability", YEARLY, "Fails while those upstream hold", "probability"),
+    "probability_dependent": Field("If fully dependent", YEARLY, "Lower bound: the weakest segment", "probability"),
+    "probability_independent": Field("If independent", YEARLY, "Upper bound: each segment on its own", "probability"),
+    "standard_ratio": Field("Times the standard", "", "The probability over the one that is allowed", "speed"),
+    "meets_standard": Field("Meets its standard", "", "1 where it does, 0 where it does not"),
+    "below_standard": Field("Sections below their standard"),
+    "strength_low": Field("Level of 5% failure", "m", "", "height"),
+    "strength_median": Field("Level of 50% failure", "m", "", "height"),
+    "strength_high": Field("Level of 95% failure", "m", "", "height"),
+    "distance": Field("Distance along the river", "m"),
+    "wave": Field("Wave class", "", "Empty for all classes together"),
     "optimal_probability": Field("Optimal flood probability", YEARLY, "At the least total cost", "probability"),
     "optimal_raise": Field("Optimal raise", "m", "The raise with the least total cost", "benefit"),
     "optimum_at": Field("Optimum lies at", "", "At the highest raise, the true optimum lies higher"),
@@ -220,13 +230,15 @@ def field(name: str, table: str = "", *, currency: str = "", kind: str = "") -> 
     return replace(found, unit=found.unit.replace(MONEY, currency).strip())
 
 
-def raster_field(name: str, *, currency: str = "") -> Field:
-    return field(name, "raster", currency=currency)
+def period_of(raster: str) -> float | None:
+    """The return period of a raster such as 'depth_1250'."""
+    found = re.fullmatch(r"depth_(\d+(?:\.\d+)?)", raster)
+    return float(found[1]) if found else None
 
 
 def _numbered(name: str) -> Field | None:
-    if period := re.fullmatch(r"depth_(\d+(?:\.\d+)?)", name):
-        return Field(f"Depth, 1 in {palette.number(float(period[1]), 8)} years", "m", "", "depth")
+    if years := period_of(name):
+        return Field(f"Depth, 1 in {wording.number(years, 8)} years", "m", "", "depth")
     if inflow := re.fullmatch(r"peak_(\d+)", name):
         return Field(f"Peak of inflow {inflow[1]}", "m³/s")
     return FIELDS["depth"] if re.fullmatch(r"frame_\d+", name) else None
@@ -241,18 +253,18 @@ def shown(value: Any, of: Field, error: Any = None) -> str:
     """A value as a reader wants it, with its standard error if given and without its unit."""
     if isinstance(value, str):
         return value
-    if palette.is_missing(value):
-        return palette.MISSING
+    if wording.is_missing(value):
+        return wording.MISSING
     if isinstance(value, bool):
         return "yes" if value else "no"
     if of.ramp == "probability" and of.unit == YEARLY:
-        return "none seen" if value == 0 and error == 0 else palette.chance(value, error)
+        return "none seen" if value == 0 and error == 0 else wording.chance(value, error)
     if of.ramp == "share":
-        return palette.with_error(100 * value, None if palette.is_missing(error) else 100 * error) + "%"
+        return wording.with_error(100 * value, None if wording.is_missing(error) else 100 * error) + "%"
     # A level needs its centimetres, however high the ground; a ratio to a cost matters only near 1.
     is_level = of.unit == "m" and (abs(value) < 20 or of.ramp == "height" or "level" in of.alias.lower())
     if is_level or of == FIELDS["benefit_cost"]:
-        return f"{value:z,.2f}" + ("" if palette.is_missing(error) or not error else f" ± {max(error, 0.01):.2f}")
-    if palette.is_missing(error) and abs(value) < 1e6 and float(value).is_integer() and of.ramp in ("plain", "rank"):
+        return f"{value:z,.2f}" + ("" if wording.is_missing(error) or not error else f" ± {max(error, 0.01):.2f}")
+    if wording.is_missing(error) and abs(value) < 1e6 and float(value).is_integer() and of.ramp in ("plain", "rank"):
         return f"{int(value):,}"
-    return palette.with_error(value, error)
+    return wording.with_error(value, error)

@@ -9,7 +9,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import geotiff, swap
-from dikerisk.output.facts import as_json, facts_of
+from dikerisk.output.facts import as_json, written_facts
 from dikerisk.output.geopackage import write_geopackage
 from dikerisk.output.kinds import kind_of
 from dikerisk.output.report import report_html
@@ -47,7 +47,7 @@ def _texts(findings: Findings) -> tuple[dict[str, str], dict[str, Exception]]:
     """The text of each file, and why a page could not be drawn. That must not cost the numbers of a long run."""
     if not kind_of(findings).pages:
         return {}, {}
-    texts, failures = {"summary.json": as_json(facts_of(findings))}, {}
+    texts, failures = {"summary.json": as_json(written_facts(findings))}, {}
     for name, draw in (("map.html", _map_html), ("report.html", report_html)):
         try:
             if (text := draw(findings)) is not None:

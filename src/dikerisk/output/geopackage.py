@@ -18,7 +18,7 @@ import pyogrio
 from pyproj import CRS
 
 from dikerisk.analysis.findings import RESULT_FORMAT, Findings
-from dikerisk.output.facts import as_json, facts_of, plain
+from dikerisk.output.facts import as_json, plain, written_facts
 from dikerisk.output.geotiff import RasterFile
 from dikerisk.output.qgis.looks import Look, looks_of, shapes_of
 from dikerisk.output.qgis.project import project_archive
@@ -42,7 +42,7 @@ def write_geopackage(findings: Findings, rasters: Sequence[RasterFile], wanted: 
             shutil.copyfile(draft, path)
     record = {
         "format": RESULT_FORMAT,
-        "facts": facts_of(findings),
+        "facts": written_facts(findings),
         "tables": {name: {str(c): str(kind) for c, kind in table.dtypes.items()} for name, table in tables.items()},
         "rasters": [asdict(raster) for raster in rasters],
         "grid": _grid_record(findings),

@@ -13,7 +13,8 @@ from rasterio.io import MemoryFile
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.grid import Grid
-from dikerisk.output import fields, palette
+from dikerisk.output import wording
+from dikerisk.output.lookup import meaning
 
 FRAMES = "depth_frames"
 TILE = 256
@@ -49,7 +50,7 @@ def write_raster(findings: Findings, raster: RasterFile, path: Path) -> None:
     grid, bands = findings.grid, [_floats(findings.rasters[name]) for name in raster.bands]
     if grid is None or any(band.shape != grid.shape for band in bands):
         raise ValueError(f"The raster '{raster.name}' does not lie on the grid of its result.")
-    meaning = fields.raster_field(raster.name, currency=findings.facts.get("currency") or "")
+    of = meaning(findings, "raster", raster.name)
     times = list(findings.facts.get("frame_times") or []) if raster.name == FRAMES else []
     layout = {"tiled": True, "blockxsize": TILE, "blockysize": TILE, "interleave": "band", "bigtiff": "if_safer"}
     # GDAL only logs some failed writes, so it works in memory and Python, which raises them, fills the disk.
@@ -69,9 +70,9 @@ def write_raster(findings: Findings, raster: RasterFile, path: Path) -> None:
         ) as tiff:
             tiff.update_tags(DIKERISK_KIND=findings.kind, DIKERISK_FILE=raster.file, DIKERISK_STAMP=raster.stamp)
             for index, band in enumerate(bands):
-                moment = f"Depth at {palette.number(times[index], 5)} h" if index < len(times) else ""
-                tiff.set_band_description(index + 1, moment or meaning.alias)
-                tiff.set_band_unit(index + 1, meaning.unit)
+                moment = f"Depth at {wording.number(times[index], 5)} h" if index < len(times) else ""
+                tiff.set_band_description(index + 1, moment or of.alias)
+                tiff.set_band_unit(index + 1, of.unit)
                 tiff.write(band, index + 1)
         path.write_bytes(memory.getbuffer())
 

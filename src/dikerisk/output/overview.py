@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, fields, palette
-from dikerisk.output.content import Chart, currency
+from dikerisk.output import charts, fields, palette, wording
+from dikerisk.output.content import Chart
 from dikerisk.output.geotiff import data_bounds
-from dikerisk.output.qgis.looks import meaning, numbers
+from dikerisk.output.lookup import meaning, numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,7 @@ def _draw(findings: Findings, table: str, field: str, raster: str) -> "Figure":
     of = meaning(findings, table, field)
     key = _features(axes, _placed(findings, table), field, of, tolerance, palette.WORSE if raster else "")
     if raster:
-        of = fields.raster_field(raster, currency=currency(findings))
+        of = meaning(findings, "raster", raster)
         key = _raster(axes, findings, raster, of)
     x, y = (box[0] + box[2]) / 2, (box[1] + box[3]) / 2
     axes.set_xlim(x - metres * charts.WIDTH / 2, x + metres * charts.WIDTH / 2)
@@ -192,5 +192,5 @@ def _scale_bar(axes: "Axes", metres: float) -> None:
     length = max(step * power for step in (1, 2, 5) if step * power <= metres)
     right, y = axes.get_xlim()[1] - 0.15 * metres, axes.get_ylim()[0] + 0.04 * metres
     axes.plot([right - length, right], [y, y], color=palette.INK, linewidth=2, solid_capstyle="butt", zorder=9)
-    label = f"{palette.number(length / 1000)} km" if length >= 1000 else f"{palette.number(length)} m"
+    label = f"{wording.number(length / 1000)} km" if length >= 1000 else f"{wording.number(length)} m"
     axes.text(right - length / 2, y + 0.03 * metres, label, va="bottom", **_SMALL)

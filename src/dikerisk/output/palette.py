@@ -1,4 +1,4 @@
-"""Colours, class breaks and the wording of numbers, shared by the QGIS styles, the web maps and the reports.
+"""Colours and class breaks, shared by the QGIS styles, the web maps and the reports.
 
 Every ramp runs from light to dark, so its order survives colour blindness and a grey printer. The ramps follow
 ColorBrewer (Brewer, Harrower and Penn State University); the distinct colours are Okabe and Ito's.
@@ -7,10 +7,11 @@ ColorBrewer (Brewer, Harrower and Penn State University); the distinct colours a
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from dikerisk.output.wording import amount, one_in
 
 INK = "#1f2a33"
 MUTED = "#5d6b76"
@@ -23,7 +24,6 @@ NOTHING = "#c3c7ca"
 BETTER = "#0072b2"
 WORSE = "#d55e00"
 DISTINCT = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c00", "#555555")
-MISSING = "–"
 
 RAMPS: dict[str, tuple[str, ...]] = {
     "probability": ("#fcd0c8", "#fa9fb5", "#f768a1", "#c51b8a", "#7a0177", "#49006a"),
@@ -40,77 +40,6 @@ DEPTH_BREAKS = (0.5, 1.0, 2.0, 3.0, 5.0)
 HOUR_BREAKS = (0.25, 0.5, 1.0, 2.0, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0, 168.0, 336.0, 720.0)
 RETURN_PERIOD_STEPS = ((1.0, 2.0, 5.0), (1.0, 3.0), (1.0,))
 _SPANS_DECADES = ("money", "lives", "benefit", "speed")
-_SCALES = ((1e12, "trillion", "tn"), (1e9, "billion", "bn"), (1e6, "million", "M"))
-
-
-def is_missing(value: Any) -> bool:
-    """Whether a value is anything but a finite number."""
-    try:
-        return not math.isfinite(value)
-    except TypeError:
-        return True
-
-
-def number(value: Any, digits: int = 3) -> str:
-    """A number to some significant digits, with thousands separated; a dash where there is none."""
-    if is_missing(value):
-        return MISSING
-    rounded = float(f"{value:.{digits}g}")
-    if rounded == 0:
-        return "0"
-    if not 1e-6 <= abs(rounded) < 1e15:
-        return f"{rounded:.{digits}g}"
-    text = f"{rounded:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def amount(value: Any, digits: int = 3, *, short: bool = False) -> str:
-    """As `number`, with large amounts in words: '12.1 million', or '12.1M' when short."""
-    if is_missing(value):
-        return MISSING
-    rounded = float(f"{value:.{digits}g}")
-    for size, word, letters in _SCALES:
-        if abs(rounded) >= size:
-            return number(rounded / size, digits) + (letters if short else f" {word}")
-    return f"{number(rounded / 1e3, digits)}k" if short and abs(rounded) >= 1e3 else number(rounded, digits)
-
-
-def money(value: Any, currency: str = "", digits: int = 3) -> str:
-    """'12.1 million EUR'."""
-    return MISSING if is_missing(value) else f"{amount(value, digits)} {currency}".strip()
-
-
-def with_error(value: Any, error: Any, unit: str = "") -> str:
-    """'12.1 ± 0.4 million EUR': an estimate and its standard error on one scale."""
-    if is_missing(value) or is_missing(error) or error <= 0:
-        return money(value, unit)
-    size, word = next(((s, w) for s, w, _ in _SCALES if max(abs(value), error) >= s), (1.0, ""))
-    # The estimate runs on to the first digit of its error.
-    digits = min(6, max(3, 1 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error))))
-    return " ".join(part for part in (number(value / size, digits), "±", number(error / size, 2), word, unit) if part)
-
-
-def one_in(probability: Any, digits: int = 3) -> str:
-    """A probability as '1 in 1,250'."""
-    if is_missing(probability):
-        return MISSING
-    return f"1 in {amount(1 / probability, digits)}" if probability > 0 else "0"
-
-
-def chance(probability: Any, error: Any = None) -> str:
-    """A probability and its relative standard error, as '1 in 1,250 (± 4%)'."""
-    if is_missing(probability) or is_missing(error) or probability <= 0 or error <= 0:
-        return one_in(probability)
-    return f"{one_in(probability)} (± {percent(error / probability)})"
-
-
-def percent(share: Any) -> str:
-    return MISSING if is_missing(share) else f"{number(100 * share, 3 if 0.99 < share < 1 else 2)}%"
-
-
-def return_period(years: Any) -> str:
-    """'1,250 years'."""
-    return MISSING if is_missing(years) else f"{number(years, 4)} year{'' if years == 1 else 's'}"
 
 
 def rgb(colour: str) -> tuple[int, int, int]:
@@ -149,10 +78,6 @@ class Classes:
         numbers = np.asarray(values, dtype=float)
         classed = np.isfinite(numbers) & (numbers > 0 if self.positive_only else True)
         return np.where(classed, np.searchsorted(self.breaks, numbers), -1)
-
-    def colour(self, value: Any) -> str:
-        index = -1 if is_missing(value) else int(self.index(value))
-        return self.colours[index] if index >= 0 else NOTHING
 
 
 def classes(values: ArrayLike, ramp: str, *, unit: str = "", most: int = 6) -> Classes:

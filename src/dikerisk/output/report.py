@@ -12,9 +12,10 @@ import jinja2
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import fields
-from dikerisk.output.content import Chart, Table, notices_of
+from dikerisk.output.content import Chart, Table
 from dikerisk.output.facts import plain
 from dikerisk.output.kinds import kind_of
+from dikerisk.output.lookup import notices_of
 
 _DRAWING = threading.Lock()
 # Text stays text, so that the reader's own fonts show any script; the salt makes equal findings give equal pages.

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import charts, palette
-from dikerisk.output.content import Chart, Headline, Kind, Part, counted, currency, names, rows_of, summary_of, table_of
-from dikerisk.output.palette import is_missing, percent
-from dikerisk.output.qgis.looks import Look, numbers
+from dikerisk.output.content import Chart, Headline, Kind, Part, table_of
+from dikerisk.output.lookup import currency, numbers, rows_of, summary_of
+from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import counted, is_missing, names, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

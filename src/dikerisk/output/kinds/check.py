@@ -2,8 +2,10 @@
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import palette
-from dikerisk.output.content import Kind, Part, counted, names, rows_of, table_of
+from dikerisk.output.content import Kind, Part, table_of
+from dikerisk.output.lookup import rows_of
 from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import counted, names
 
 _THINGS = {
     "rivers": ("river reach", "river reaches"),

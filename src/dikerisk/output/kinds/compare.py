@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, palette
+from dikerisk.output import charts, palette, wording
 from dikerisk.output.charts import Series
-from dikerisk.output.content import Chart, Headline, Kind, Part, largest_first, rows_of, summary_of, table_of
+from dikerisk.output.content import BANDS, WHISKERS, Chart, Headline, Kind, Part, table_of, yearly_risk
+from dikerisk.output.lookup import largest_first, meaning, numbers, rows_of, summary_of
 from dikerisk.output.overview import overview
-from dikerisk.output.palette import chance, is_missing, number, percent, with_error
-from dikerisk.output.qgis.looks import Look, meaning, numbers
+from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import chance, is_missing, number, percent
 
 MOST_BARS = 12
 _CONVENTIONAL = {
@@ -25,11 +26,6 @@ _EFFECTS = {
     "no-cascade": "water that passes from ring to ring",
 }
 _SHOWN = {"full": palette.BETTER, "isolated": palette.WORSE, "dike-by-dike": palette.DISTINCT[4]}
-
-
-def _risk(findings: Findings, row: Any, name: str) -> str:
-    unit = meaning(findings, "modes", "ead").unit.replace("per year", "a year")
-    return with_error(row[name], row.get(f"{name}_se"), unit)
 
 
 def _clear(rows: pd.DataFrame, change: str) -> pd.DataFrame:
@@ -57,12 +53,12 @@ def _how_far(summary: Mapping[str, Any], suffix: str) -> str:
 def _conclusion(findings: Findings) -> list[str]:
     summary, sentences = summary_of(findings), []
     if not is_missing(summary.get("ead")):
-        sentences.append(f"With every interaction counted, the risk is {_risk(findings, summary, 'ead')}.")
+        sentences.append(f"With every interaction counted, the risk is {yearly_risk(findings, summary, 'ead')}.")
     elif not is_missing(summary.get("probability")):
         sentences.append(f"The probability of a breach is {chance(summary['probability'])}. Damage was not computed.")
     for suffix, subject in _CONVENTIONAL.items():
         if off := _how_far(summary, suffix):
-            sentences.append(f"{subject} gives {_risk(findings, summary, f'ead_{suffix}')}: {off}.")
+            sentences.append(f"{subject} gives {yearly_risk(findings, summary, f'ead_{suffix}')}: {off}.")
     return sentences + [text for tell in (_worst_ring, _understated, _largest_effect) if (text := tell(findings))]
 
 
@@ -71,7 +67,7 @@ def _worst_ring(findings: Findings) -> str:
     if len(rings) < 2 or (clear := _clear(rings, "ead_change")).empty:
         return ""
     worst = clear.iloc[0]
-    amount = _risk(findings, {"size": worst["size"], "size_se": worst["ead_change_se"]}, "size")
+    amount = yearly_risk(findings, {"size": worst["size"], "size_se": worst["ead_change_se"]}, "size")
     side = "high" if worst["ead_change"] > 0 else "low"
     return f"The conventional analysis is furthest off in ring {worst['ring']}: {amount} too {side}."
 
@@ -94,14 +90,14 @@ def _largest_effect(findings: Findings) -> str:
         return ""
     row = clear.iloc[0]
     verb = "rises" if row["ead_change"] > 0 else "falls"
-    return f"Without {_EFFECTS[row['mode']]}, the risk {verb} to {_risk(findings, row, 'ead')}."
+    return f"Without {_EFFECTS[row['mode']]}, the risk {verb} to {yearly_risk(findings, row, 'ead')}."
 
 
 def _headlines(findings: Findings) -> list[Headline]:
     summary, unit = summary_of(findings), meaning(findings, "summary", "ead").unit
     labels = {"": "Risk, all interactions", "isolated": "Dikes in isolation", "dike_by_dike": "Sum, dike by dike"}
     return [
-        Headline(label, palette.amount(value), "; ".join(filter(None, (unit, _how_far(summary, suffix)))))
+        Headline(label, wording.amount(value), "; ".join(filter(None, (unit, _how_far(summary, suffix)))))
         for suffix, label in labels.items()
         if not is_missing(value := summary.get(f"ead_{suffix}".rstrip("_")))
     ]
@@ -111,7 +107,7 @@ def _modes(findings: Findings) -> Part | None:
     if (rows := rows_of(findings, "modes", "mode")).empty:
         return None
     risks = Series("", (), numbers(rows, "ead"), numbers(rows, "ead_se"), palette.RAMPS["money"][2])
-    title, caption = meaning(findings, "modes", "ead").title, "Risk in each mode. Whiskers reach two standard errors."
+    title, caption = meaning(findings, "modes", "ead").title, f"Risk in each mode. {WHISKERS}"
     columns = ("mode", "ead", "ead_change", "probability", "breaches_per_failure", "fatalities", "same_as")
     return Part(
         "The modes side by side",
@@ -135,7 +131,7 @@ def _bars(findings: Findings, table: str, key: str, field: str, caption: str) ->
     for mode, colour in _SHOWN.items():
         own = rows[rows["mode"] == mode].set_index(key).reindex(top)
         sets.append(Series(mode, (), numbers(own, field), numbers(own, f"{field}_se"), colour))
-    title, caption = meaning(findings, table, field).title, f"{caption} Whiskers reach two standard errors."
+    title, caption = meaning(findings, table, field).title, f"{caption} {WHISKERS}"
     return Chart(f"{key}s", caption, lambda: charts.bars(top, sets, title)) if len(top) > 1 else None
 
 
@@ -187,7 +183,7 @@ def _counts(findings: Findings) -> Part | None:
         Series(str(mode), numbers(own, "breaches"), numbers(own, "probability"), numbers(own, "probability_se"))
         for mode, own in rows.groupby("mode", sort=False)
     ]
-    caption = "The yearly chance of each number of breaches. Bands reach two standard errors."
+    caption = f"The yearly chance of each number of breaches. {BANDS}"
 
     def draw() -> Any:
         return charts.curves({"": lines}, "Breaches in one flood", "Probability (per year)", y_form="chance")

@@ -3,24 +3,12 @@
 import numpy as np
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, palette
-from dikerisk.output.content import (
-    Chart,
-    Headline,
-    Kind,
-    Part,
-    above_zero,
-    counted,
-    currency,
-    largest_first,
-    names,
-    rows_of,
-    summary_of,
-    table_of,
-)
+from dikerisk.output import charts, wording
+from dikerisk.output.content import Chart, Headline, Kind, Part, table_of
+from dikerisk.output.lookup import above_zero, currency, largest_first, meaning, numbers, rows_of, summary_of
 from dikerisk.output.overview import overview
-from dikerisk.output.palette import amount, is_missing, number
-from dikerisk.output.qgis.looks import Look, meaning, numbers
+from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import amount, counted, is_missing, names, number
 
 MOST_LINES = 6
 _SOLVERS = {"cells": "storage cells, which are quick but coarse", "raster": "the raster solver, pixel by pixel"}
@@ -40,7 +28,7 @@ def _conclusion(findings: Findings) -> list[str]:
     if not is_missing(summary.get("damage")):
         zones = above_zero(rows_of(findings, "zones", "id"), "damage")
         worst = f" Zone {zones['id'].iloc[0]} suffers most." if len(zones) > 1 else ""
-        sentences.append(f"The damage is {palette.money(summary['damage'], currency(findings))}.{worst}")
+        sentences.append(f"The damage is {wording.money(summary['damage'], currency(findings))}.{worst}")
     people = [
         f"{amount(summary[name], 2)} {what}"
         for name, what in (("affected", "people are flooded"), ("fatalities", "are expected to die"))

@@ -3,38 +3,15 @@
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, fields, palette
+from dikerisk.output import charts, wording
 from dikerisk.output.charts import Series
-from dikerisk.output.content import (
-    Chart,
-    Headline,
-    Kind,
-    Part,
-    above_zero,
-    counted,
-    largest_first,
-    names,
-    rows_of,
-    summary_of,
-    table_of,
-)
-from dikerisk.output.fields import YEARLY, Field
+from dikerisk.output.content import Chart, Headline, Kind, Part, standards_verdict, table_of
 from dikerisk.output.kinds import fragility_curves
+from dikerisk.output.lookup import above_zero, largest_first, numbers, rows_of, summary_of
 from dikerisk.output.overview import overview
-from dikerisk.output.qgis.looks import Look, numbers
+from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import counted
 
-fields.FIELDS |= {
-    "probability_dependent": Field("If fully dependent", YEARLY, "Lower bound: the weakest segment", "probability"),
-    "probability_independent": Field("If independent", YEARLY, "Upper bound: each segment on its own", "probability"),
-    "standard_ratio": Field("Times the standard", "", "The probability over the one that is allowed", "speed"),
-    "meets_standard": Field("Meets its standard", "", "1 where it does, 0 where it does not"),
-    "below_standard": Field("Sections below their standard"),
-    "strength_low": Field("Level of 5% failure", "m", "", "height"),
-    "strength_median": Field("Level of 50% failure", "m", "", "height"),
-    "strength_high": Field("Level of 95% failure", "m", "", "height"),
-    "distance": Field("Distance along the river", "m"),
-    "wave": Field("Wave class", "", "Empty for all classes together"),
-}
 MOST_BARS = 10
 _METHODS = {
     "importance": "importance sampling",
@@ -51,13 +28,13 @@ def _conclusion(findings: Findings) -> list[str]:
 
 def _probability(findings: Findings) -> str:
     summary = summary_of(findings)
-    if palette.is_missing(probability := summary.get("probability")):
+    if wording.is_missing(probability := summary.get("probability")):
         return ""
     if probability == 0:
         return "No dike fails in any flood that was tried, which does not prove that none can."
-    chance = palette.chance(probability, summary.get("probability_se"))
+    chance = wording.chance(probability, summary.get("probability_se"))
     text = f"The chance that a dike fails somewhere is {chance} a year."
-    low, high = (palette.one_in(summary.get(f"probability_{name}")) for name in ("dependent", "independent"))
+    low, high = (wording.one_in(summary.get(f"probability_{name}")) for name in ("dependent", "independent"))
     return text if low == high else f"{text} It is {low} if all segments are fully dependent, and {high} if none are."
 
 
@@ -67,19 +44,12 @@ def _weakest(findings: Findings) -> str:
         return ""
     first = places.iloc[0]
     cause = "" if first["mechanism"] == "given" else f", mostly by {_words(first['mechanism'])}"
-    return f"The weakest location is {first['id']}: {palette.one_in(first['probability'])} a year{cause}."
+    return f"The weakest location is {first['id']}: {wording.one_in(first['probability'])} a year{cause}."
 
 
 def _standards(findings: Findings) -> str:
-    sections = largest_first(rows_of(findings, "sections", "id", "standard_ratio"), "standard_ratio")
-    if sections.empty:
-        return ""
-    excess = numbers(sections, "standard_ratio") - 1
-    close = int((abs(excess) < 2 * numbers(sections, "standard_ratio_se")).sum())
-    doubt = f" For {counted(close, 'section')} it is too close to be sure." if close else ""
-    if not (failing := list(sections["id"][excess > 0])):
-        return f"No section fails more often than its safety standard allows.{doubt}"
-    return f"The safety standard is not met by {len(failing)} of {len(sections)} sections: {names(failing)}.{doubt}"
+    rows = rows_of(findings, "sections", "id", "standard_ratio")
+    return standards_verdict(rows["id"], numbers(rows, "standard_ratio"), numbers(rows, "standard_ratio_se"))
 
 
 def _whole(findings: Findings, table: str, *needed: str) -> pd.DataFrame:
@@ -97,19 +67,19 @@ def _most_uncertain(findings: Findings) -> str:
     alone = found.drop(["all", "none"], errors="ignore")
     if len(alone) < 2 or "none" not in found or not alone.max() > found["none"]:
         return ""
-    without = f"is {palette.one_in(found['none'])}" if found["none"] else "is zero"
+    without = f"is {wording.one_in(found['none'])}" if found["none"] else "is zero"
     return (
         f"Without any uncertainty in the strengths the chance {without}. "
-        f"On its own, most is added by '{_words(alone.idxmax())}', which makes it {palette.one_in(alone.max())}."
+        f"On its own, most is added by '{_words(alone.idxmax())}', which makes it {wording.one_in(alone.max())}."
     )
 
 
 def _headlines(findings: Findings) -> list[Headline]:
     summary, headlines = summary_of(findings), []
-    if not palette.is_missing(probability := summary.get("probability")):
-        headlines.append(Headline("Chance of a failure", palette.one_in(probability), "a year"))
+    if not wording.is_missing(probability := summary.get("probability")):
+        headlines.append(Headline("Chance of a failure", wording.one_in(probability), "a year"))
     if len(ranked := above_zero(rows_of(findings, "sections", "id", "probability"), "probability")) > 1:
-        note = f"{palette.one_in(ranked['probability'].iloc[0])} a year"
+        note = f"{wording.one_in(ranked['probability'].iloc[0])} a year"
         headlines.append(Headline("Weakest section", charts.short(ranked["id"].iloc[0]), note))
     if len(judged := rows_of(findings, "sections", "meets_standard")):
         count = int((judged["meets_standard"] == 0).sum())

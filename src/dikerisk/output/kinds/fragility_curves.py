@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, palette
+from dikerisk.output import charts, palette, wording
 from dikerisk.output.charts import Series
-from dikerisk.output.content import Chart, Part, largest_first, rows_of, table_of
-from dikerisk.output.qgis.looks import numbers
+from dikerisk.output.content import Chart, Part, table_of
+from dikerisk.output.lookup import largest_first, numbers, rows_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,15 +54,11 @@ def _draw_profile(places: pd.DataFrame, levels: pd.DataFrame) -> "Figure":
     figure, (top,) = charts.panels(height=4.2, left=1.35, legend_rows=2)
     left, foot, width, height = top.get_position().bounds
     top.set_position((left, foot + 0.36 * height, width, 0.64 * height))
-    bottom = figure.add_axes((left, foot, width, 0.3 * height), sharex=top)
-    bottom.spines[["top", "right"]].set_visible(False)
-    bottom.spines[["left", "bottom"]].set_color(palette.BORDER)
-    bottom.tick_params(labelsize=charts.FONT - 0.5, color=palette.BORDER, labelcolor=palette.INK, length=3)
-    bottom.grid(color=palette.RULE, linewidth=0.5)
+    bottom = charts.styled(figure.add_axes((left, foot, width, 0.3 * height), sharex=top))
     top.tick_params(labelbottom=False)
 
     floods = {
-        f"flood of {palette.return_period(period)}": rows.set_index("location")["level"]
+        f"flood of {wording.return_period(period)}": rows.set_index("location")["level"]
         .reindex(places["id"])
         .to_numpy()
         for period, rows in list(levels.groupby("return_period"))[-4:]

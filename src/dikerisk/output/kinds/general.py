@@ -1,9 +1,9 @@
-"""Any result that has no module of its own: its summary and the head of each table."""
+"""A kind of result that a later release wrote: its summary and the head of each table."""
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import fields, palette
-from dikerisk.output.content import Kind, Part, summary_of, table_of
-from dikerisk.output.qgis.looks import meaning
+from dikerisk.output import fields, wording
+from dikerisk.output.content import Kind, Part, table_of
+from dikerisk.output.lookup import meaning, summary_of
 
 
 def kind(name: str) -> Kind:
@@ -15,7 +15,7 @@ def _conclusion(findings: Findings) -> list[str]:
     for name, value in summary.items():
         of = meaning(findings, "summary", name)
         text = fields.shown(value, of, summary.get(f"{name}_se"))
-        if not name.endswith("_se") and text != palette.MISSING:
+        if not name.endswith("_se") and text != wording.MISSING:
             sentences.append(f"{of.alias}: {text} {of.unit}".rstrip() + ".")
     return sentences
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, palette
+from dikerisk.output import charts, palette, wording
 from dikerisk.output.charts import Series
-from dikerisk.output.content import Chart, Kind, Part, currency, rows_of, summary_of
-from dikerisk.output.qgis.looks import meaning, numbers
+from dikerisk.output.content import BANDS, Chart, Kind, Part
+from dikerisk.output.lookup import currency, meaning, numbers, rows_of, summary_of
 
 
 def _conclusion(findings: Findings) -> list[str]:
@@ -15,18 +15,18 @@ def _conclusion(findings: Findings) -> list[str]:
         return []
 
     def told(name: str, unit: str = "") -> str:
-        return palette.with_error(summary.get(name), summary.get(f"{name}_se"), unit)
+        return wording.with_error(summary.get(name), summary.get(f"{name}_se"), unit)
 
     unit = currency(findings) if summary["quantity"] == "damage" else "deaths"
     sentences = [
         f"Over {summary['years']} years the yearly loss has a mean of {told('mean', unit)} and a standard deviation "
         f"of {told('sd', unit)}.",
-        f"Of the years, {palette.percent(summary['loss_probability'])} had a loss. In the lognormal fit to those, its "
+        f"Of the years, {wording.percent(summary['loss_probability'])} had a loss. In the lognormal fit to those, its "
         f"natural logarithm has a mean of {told('log_mean')} and a standard deviation of {told('log_sd')}.",
     ]
     if "total_risk" in summary:
         sentences.append(f"The total risk is {told('total_risk')}.")
-    if not palette.is_missing(summary.get("implied_policy_factor")):
+    if not wording.is_missing(summary.get("implied_policy_factor")):
         sentences.append(f"It takes a policy factor of {told('implied_policy_factor')} to accept that.")
     return sentences
 
@@ -45,7 +45,7 @@ def _curve(findings: Findings) -> Part | None:
     title = meaning(findings, "observed", quantity).title
     chart = Chart(
         "fd" if quantity == "damage" else "fn",
-        "The yearly chance of a larger loss. The band reaches two standard errors.",
+        f"The yearly chance of a larger loss. {BANDS}",
         lambda: charts.curves({"": lines}, title, "Chance per year", x_form="log", y_form="chance"),
     )
     return Part("The record and its fit", [chart])

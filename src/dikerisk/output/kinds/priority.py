@@ -6,22 +6,11 @@ import pandas as pd
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import charts, palette
 from dikerisk.output.charts import Series
-from dikerisk.output.content import (
-    Chart,
-    Headline,
-    Kind,
-    Part,
-    above_zero,
-    counted,
-    largest_first,
-    names,
-    rows_of,
-    summary_of,
-    table_of,
-)
+from dikerisk.output.content import BANDS, WHISKERS, Chart, Headline, Kind, Part, headline_of, table_of, yearly_risk
+from dikerisk.output.lookup import above_zero, largest_first, meaning, numbers, objective_of, rows_of, summary_of
 from dikerisk.output.overview import overview
-from dikerisk.output.palette import is_missing, money, number, percent, with_error
-from dikerisk.output.qgis.looks import Look, meaning, numbers, objective_of
+from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import counted, is_missing, money, names, number, percent, with_error
 
 MOST_BARS = 12
 FIRST_STEPS = 3
@@ -31,24 +20,19 @@ def _ranked(findings: Findings) -> pd.DataFrame:
     return largest_first(rows_of(findings, "sections", "id", "reduction"), "reduction")
 
 
-def _risk(findings: Findings, row: "pd.Series | dict[str, float]", name: str) -> str:
-    unit = meaning(findings, "sections", name).unit.replace("per year", "a year")
-    return with_error(row[name], row.get(f"{name}_se"), unit)
-
-
 def _conclusion(findings: Findings) -> list[str]:
     return [text for tell in (_first, _contrast, _steps, _best_measure, _plan, _harm) if (text := tell(findings))]
 
 
 def _first(findings: Findings) -> str:
-    summary, ranked = dict(summary_of(findings)), _ranked(findings)
-    today = "" if is_missing(summary.get("ead")) else f"The risk is now {_risk(findings, summary, 'ead')}. "
+    summary, ranked = summary_of(findings), _ranked(findings)
+    today = "" if is_missing(summary.get("ead")) else f"The risk is now {yearly_risk(findings, summary, 'ead')}. "
     today += "Risk here is damage and lost lives together, in money. " if objective_of(findings) == "money" else ""
     if ranked.empty or ranked["reduction"].iloc[0] <= 0:
         return f"{today}No single section was found whose reinforcement lowers the risk."
     best = ranked.iloc[0]
     by = "" if is_missing(summary.get("raise")) else f" by {number(summary['raise'])} m"
-    text = f"{today}Raising section {best['id']}{by} removes most: {_risk(findings, best, 'reduction')}."
+    text = f"{today}Raising section {best['id']}{by} removes most: {yearly_risk(findings, best, 'reduction')}."
     if len(ranked) > 1 and numbers(ranked, "tied_reduction")[0] == 1:
         text += f" The sample cannot tell it from {ranked['id'].iloc[1]}, which comes second."
     if (ratio := numbers(ranked, "benefit_cost")[0]) > 0:
@@ -63,15 +47,16 @@ def _contrast(findings: Findings) -> str:
     if causes.empty or causes["id"].iloc[0] == ranked["id"].iloc[0]:
         return ""
     worst = causes.iloc[0]
-    effect = f"removes only {_risk(findings, worst, 'reduction')}" if worst["reduction"] > 0 else "removes none"
-    return f"Section {worst['id']} causes most risk ({_risk(findings, worst, 'ead')}), but raising it alone {effect}."
+    effect = f"removes only {yearly_risk(findings, worst, 'reduction')}" if worst["reduction"] > 0 else "removes none"
+    caused = yearly_risk(findings, worst, "ead")
+    return f"Section {worst['id']} causes most risk ({caused}), but raising it alone {effect}."
 
 
 def _steps(findings: Findings) -> str:
     steps = rows_of(findings, "sequence", "step", "section", "ead_after").sort_values("step").head(FIRST_STEPS)
     if len(steps) < 2:
         return ""
-    left = _risk(findings, steps.iloc[-1], "ead_after")
+    left = yearly_risk(findings, steps.iloc[-1], "ead_after")
     return f"Raising sections {names(list(steps['section']))}, in that order, leaves {left}."
 
 
@@ -81,9 +66,8 @@ def _best_measure(findings: Findings) -> str:
     if measures.empty or (len(ranked) and measures["reduction"].iloc[0] <= ranked["reduction"].iloc[0]):
         return ""
     best = measures.iloc[0]
-    return (
-        f"The measure “{best['name']}” does more than any one section: it removes {_risk(findings, best, 'reduction')}."
-    )
+    removed = yearly_risk(findings, best, "reduction")
+    return f"The measure “{best['name']}” does more than any one section: it removes {removed}."
 
 
 def _plan(findings: Findings) -> str:
@@ -94,8 +78,8 @@ def _plan(findings: Findings) -> str:
     if plan.empty:
         return f"No measure that lowers the risk was found within the budget of {money(budget, unit)}."
     chosen = names(list(plan["measure"].unique()))
-    summary = dict(summary_of(findings))
-    left = "" if is_missing(summary.get("ead_after")) else f" It leaves {_risk(findings, summary, 'ead_after')}."
+    summary = summary_of(findings)
+    left = "" if is_missing(summary.get("ead_after")) else f" It leaves {yearly_risk(findings, summary, 'ead_after')}."
     return f"The best plan found within {money(budget, unit)} costs {money(plan['cost'].sum(), unit)}: {chosen}.{left}"
 
 
@@ -110,26 +94,19 @@ def _harm(findings: Findings) -> str:
     worst = rises.iloc[0]
     return (
         f"The risk elsewhere clearly rises with {counted(rises['measure'].nunique(), 'measure')}. The largest rise is "
-        f"{_risk(findings, worst, 'change')} at {worst['on']} {worst['id']}, from “{worst['measure']}”."
+        f"{yearly_risk(findings, worst, 'change')} at {worst['on']} {worst['id']}, from “{worst['measure']}”."
     )
 
 
 def _headlines(findings: Findings) -> list[Headline]:
-    summary, ranked, headlines = summary_of(findings), above_zero(_ranked(findings), "reduction"), []
+    summary, ranked = summary_of(findings), above_zero(_ranked(findings), "reduction")
     unit = meaning(findings, "summary", "ead").unit
-
-    def risk(label: str, value: float, error: float | None) -> Headline:
-        return Headline(
-            label, palette.amount(value), unit + (f", ± {palette.amount(error, 2)}" if error and error > 0 else "")
-        )
-
-    if not is_missing(summary.get("ead")):
-        headlines.append(risk("Risk now", summary["ead"], summary.get("ead_se")))
+    headlines = headline_of("Risk today", summary, "ead", unit)
     if len(ranked):
         best, total = ranked.iloc[0], summary.get("ead")
         share = f"removes {percent(best['reduction'] / total)} of the risk" if total and total > 0 else ""
         headlines.append(Headline("Most effective section", str(best["id"]), share))
-        headlines.append(risk("Risk that it removes", best["reduction"], best.get("reduction_se")))
+        headlines += headline_of("Risk that it removes", best, "reduction", unit)
     return headlines
 
 
@@ -158,7 +135,7 @@ def _ranking(findings: Findings) -> Part | None:
             ),
             Chart(
                 "ranking",
-                "The two rankings side by side. Whiskers reach two standard errors.",
+                f"The two rankings side by side. {WHISKERS}",
                 lambda: charts.bars(list(top["id"]), sets, title),
             ),
             table_of(findings, "sections", columns, "Dike sections", rows=ranked),
@@ -184,7 +161,7 @@ def _sequence(findings: Findings) -> Part | None:
             "Each step raises the section that removes most of the risk that is then left.",
             Chart(
                 "sequence",
-                "The risk left after each step. Whiskers reach two standard errors.",
+                f"The risk left after each step. {WHISKERS}",
                 lambda: charts.bars(labels, [left], title),
             ),
             table_of(findings, "sequence", ("step", "section", "reduction", "ead_after", "cost"), "Steps", rows=steps),
@@ -196,7 +173,7 @@ def _spending(findings: Findings) -> Part:
     rows = rows_of(findings, "spending", "cost", "ead").sort_values("cost")
     line = Series("", numbers(rows, "cost"), numbers(rows, "ead"), numbers(rows, "ead_se"))
     titles = [meaning(findings, "spending", name).title for name in ("cost", "ead")]
-    caption = "The least risk found for each amount of money. The band reaches two standard errors."
+    caption = f"The least risk found for each amount of money. {BANDS}"
     chart = Chart("spending", caption, lambda: charts.curves({"": [line]}, titles[0], titles[1], steps=True))
     measures = largest_first(rows_of(findings, "measures", "name"), "reduction")
     columns = ("name", "kind", "reduction", "cost", "benefit_cost", "npv")

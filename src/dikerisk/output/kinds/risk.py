@@ -3,21 +3,12 @@
 import math
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import palette
-from dikerisk.output.content import (
-    Headline,
-    Kind,
-    above_zero,
-    counted,
-    currency,
-    largest_first,
-    names,
-    rows_of,
-    summary_of,
-)
+from dikerisk.output import wording
+from dikerisk.output.content import Headline, Kind, headline_of, standards_verdict
 from dikerisk.output.kinds import risk_curves, risk_outlook, risk_refinement, risk_shares
-from dikerisk.output.palette import is_missing, one_in, percent, with_error
-from dikerisk.output.qgis.looks import Look, numbers
+from dikerisk.output.lookup import above_zero, currency, meaning, numbers, rows_of, summary_of
+from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import is_missing, names, one_in, percent, with_error
 
 LIFETIME = 50
 ROUGH = 0.1  # the relative standard error past which the reader is warned
@@ -36,7 +27,7 @@ def _probability(findings: Findings) -> str:
     if probability > 0:
         over_life = 1 - (1 - min(probability, 1)) ** LIFETIME
         return (
-            f"The chance that a dike breaches somewhere is {palette.chance(probability, summary.get('probability_se'))}"
+            f"The chance that a dike breaches somewhere is {wording.chance(probability, summary.get('probability_se'))}"
             f" a year. That is {'over 99%' if over_life > 0.99 else percent(over_life)} in {LIFETIME} years."
         )
     below = "" if is_missing(bound) else f" With 95% confidence the chance is below {one_in(bound)} a year."
@@ -81,19 +72,10 @@ def _causes(findings: Findings) -> str:
 
 
 def _standards(findings: Findings) -> str:
-    sections = rows_of(findings, "sections", "id", "probability", "standard")
-    sections = largest_first(sections[numbers(sections, "standard") > 0], "probability")
-    if sections.empty:
-        return ""
-    excess = numbers(sections, "probability") - 1 / numbers(sections, "standard")
-    failing, close = (
-        list(sections["id"][excess > 0]),
-        int((abs(excess) < 2 * numbers(sections, "probability_se")).sum()),
-    )
-    doubt = f" For {counted(close, 'section')} the sample is too small to be sure." if close else ""
-    if not failing:
-        return f"No section fails more often than its safety standard allows.{doubt}"
-    return f"The safety standard is not met by {len(failing)} of {len(sections)} sections: {names(failing)}.{doubt}"
+    rows = rows_of(findings, "sections", "id", "probability", "standard")
+    rows = rows[numbers(rows, "standard") > 0]
+    ratios, errors = (numbers(rows, name) * numbers(rows, "standard") for name in ("probability", "probability_se"))
+    return standards_verdict(rows["id"], ratios, errors)
 
 
 def _transfers(findings: Findings) -> str:
@@ -123,15 +105,11 @@ def _headlines(findings: Findings) -> list[Headline]:
     summary, headlines = summary_of(findings), []
     if not is_missing(probability := summary.get("probability")):
         error, bound = summary.get("probability_se"), summary.get("probability_bound")
-        note = "a year" + (f", ± {percent(error / probability)}" if probability and error and error > 0 else "")
+        note = "per year" + (f", ± {percent(error / probability)}" if probability and error and error > 0 else "")
         value = one_in(probability) if probability else "none seen" if is_missing(bound) else f"< {one_in(bound)}"
         headlines.append(Headline("Chance of a breach", value, note))
     for name, label in (("ead", "Risk"), ("fatalities", "Lives lost"), ("affected", "People flooded")):
-        if not is_missing(summary.get(name)):
-            error = summary.get(f"{name}_se")
-            note = f"{currency(findings) if name == 'ead' else ''} a year".strip()
-            note += f", ± {palette.amount(error, 2)}" if error and error > 0 else ""
-            headlines.append(Headline(label, palette.amount(summary[name]), note))
+        headlines += headline_of(label, summary, name, meaning(findings, "summary", name).unit)
     return headlines
 
 

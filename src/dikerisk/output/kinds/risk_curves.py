@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, palette
+from dikerisk.output import charts, palette, wording
 from dikerisk.output.charts import Series
-from dikerisk.output.content import Chart, Part, currency, names, rows_of, summary_of, table_of
-from dikerisk.output.qgis.looks import meaning, numbers
+from dikerisk.output.content import BANDS, Chart, Part, table_of
+from dikerisk.output.lookup import currency, meaning, numbers, rows_of, summary_of
+from dikerisk.output.wording import names
 
 MOST_RINGS = 5
 MOST_LOCATIONS = 4
 RANGE = 1e-4  # a curve shows this share of its largest probability and of its largest loss
 TOLD_PERIODS = (100, 1000, 10_000)
-BAND = "The band reaches two standard errors."
 
 
 def extremes(findings: Findings) -> Part | None:
@@ -41,7 +41,7 @@ def _told_damage(findings: Findings) -> str:
     for period in TOLD_PERIODS:
         rare = numbers(curve, "damage")[numbers(curve, "probability") <= 1 / period]
         if rare.size and rare[0] > 0 and curve["probability"].max() > 1 / period:
-            told.setdefault(palette.money(rare[0], currency(findings), 2), period)
+            told.setdefault(wording.money(rare[0], currency(findings), 2), period)
     sizes = names([f"{damage} once in {period:,} years" for damage, period in told.items()])
     return f"On average the damage reaches about {sizes}." if told else ""
 
@@ -65,7 +65,7 @@ def _exceedance(findings: Findings, name: str, loss: str, caption: str) -> Chart
     title = meaning(findings, f"{name}_curves", loss).title
     return Chart(
         name,
-        f"{caption} {BAND}"
+        f"{caption} {BANDS}"
         + (f" Of the rings, the {MOST_RINGS} largest are shown." if len(areas) > MOST_RINGS else ""),
         lambda: charts.curves({"": lines}, title, "Chance per year", x_form="log", y_form="chance", steps=True),
     )
@@ -115,7 +115,7 @@ def levels(findings: Findings) -> Part | None:
             "raises that one. The gap between the two lines is this effect.",
             Chart(
                 "levels",
-                f"Levels where breaches change them most. {BAND}",
+                f"Levels where breaches change them most. {BANDS}",
                 lambda: charts.curves(dict(groups), "Return period (years)", "Level (m)", x_form="log"),
             ),
             table_of(findings, "levels", columns, "Levels", rows=listed[listed["location"].isin(chosen)], most=24),
@@ -142,14 +142,14 @@ def convergence(findings: Findings) -> Part | None:
         for name, of in zip(shown, meanings, strict=True)
     }
     balance = summary_of(findings).get("balance_error")
-    water = "" if palette.is_missing(balance) else f" The largest relative error in a water balance was {balance:.1g}."
+    water = "" if wording.is_missing(balance) else f" The largest relative error in a water balance was {balance:.1g}."
     return Part(
         "How firm the figures are",
         [
             "The estimates settle as floods are added. Four times as many floods halve the error." + water,
             Chart(
                 "convergence",
-                f"The estimates as the sample grows. {BAND}",
+                f"The estimates as the sample grows. {BANDS}",
                 lambda: charts.curves(dict(groups), "Simulated floods", [of.unit for of in meanings], x_form="log"),
             ),
         ],

@@ -3,14 +3,13 @@
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, palette
+from dikerisk.output import charts, palette, wording
 from dikerisk.output.charts import Series
-from dikerisk.output.content import Chart, Part, currency, rows_of, table_of
-from dikerisk.output.palette import is_missing, percent
-from dikerisk.output.qgis.looks import meaning, numbers
+from dikerisk.output.content import WHISKERS, Chart, Part, table_of
+from dikerisk.output.lookup import currency, meaning, numbers, rows_of
+from dikerisk.output.wording import is_missing, percent
 
 OWN = "the study's own"
-WHISKERS = "Whiskers reach two standard errors."
 MOST_SECTIONS, MOST_CLIMATES = 8, 5
 
 
@@ -35,7 +34,7 @@ def planning(findings: Findings) -> Part | None:
         f"{percent(given.get('climate_trend'))}; the discount rate is {percent(given.get('discount_rate'))}."
     )
     if not is_missing(last.get("present_value")):
-        worth = palette.with_error(last["present_value"], last["present_value_se"], currency(findings))
+        worth = wording.with_error(last["present_value"], last["present_value_se"], currency(findings))
         text += f" Over {last['years']:,} years, this one included, the risk is then worth {worth} today."
     tail = _whole(findings, "tail_losses", "pml")
     periods = ("years", "flooded_within", "period_damage", "present_value", "period_fatalities")
@@ -67,7 +66,7 @@ def uncertainty(findings: Findings) -> Part | None:
         return None
     field, first = _measure(rows), rows[rows["climate"] == rows["climate"].iloc[0]].set_index("bound")
     low, high = (
-        palette.money(value, currency(findings), 2) if field == "ead" else palette.one_in(value, 2)
+        wording.money(value, currency(findings), 2) if field == "ead" else wording.one_in(value, 2)
         for value in first.loc[["5%", "95%"], field]
     )
     subject = "risk" if field == "ead" else "chance of flooding"
@@ -102,7 +101,7 @@ def climates(findings: Findings) -> Part | None:
     field = _measure(rows)
     told = [
         f"In '{row['climate']}' the {'risk' if field == 'ead' else 'chance of flooding'} is "
-        f"{palette.with_error(row['risk_ratio'], row['risk_ratio_se'])} times that of the study's own statistics."
+        f"{wording.with_error(row['risk_ratio'], row['risk_ratio_se'])} times that of the study's own statistics."
         for row in rows.dropna(subset="risk_ratio").head(MOST_CLIMATES).to_dict("records")
     ]
     bars = [Series("", [], numbers(rows, field), numbers(rows, f"{field}_se"))]

@@ -3,8 +3,9 @@
 import math
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output.content import Part, counted, currency, names, rows_of, table_of
-from dikerisk.output.palette import is_missing, percent, with_error
+from dikerisk.output.content import Part, table_of
+from dikerisk.output.lookup import currency, rows_of
+from dikerisk.output.wording import counted, is_missing, names, percent, with_error
 
 ENOUGH = 0.1  # Vrouwenvelder's rule: go on until sd / sqrt(N) is below this share of the mean
 

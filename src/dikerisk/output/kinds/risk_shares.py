@@ -3,10 +3,10 @@
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, palette
-from dikerisk.output.content import MOST_ROWS, Chart, Part, above_zero, largest_first, rows_of, table_of
+from dikerisk.output import charts, palette, wording
+from dikerisk.output.content import MOST_ROWS, WHISKERS, Chart, Part, table_of
+from dikerisk.output.lookup import above_zero, largest_first, meaning, numbers, rows_of
 from dikerisk.output.overview import overview
-from dikerisk.output.qgis.looks import meaning, numbers
 
 RISK_COLOUR = palette.RAMPS["money"][2]
 
@@ -35,7 +35,7 @@ def _ranking(findings: Findings, rows: pd.DataFrame, by: str) -> Chart | None:
         return None
     values = charts.Series("", (), numbers(rows, by), numbers(rows, f"{by}_se"), RISK_COLOUR)
     title = meaning(findings, "sections", by).title
-    caption = "The sections in order. Whiskers reach two standard errors."
+    caption = f"The sections in order. {WHISKERS}"
     return Chart("sections", caption, lambda: charts.bars(list(rows["id"]), [values], title))
 
 
@@ -98,5 +98,5 @@ def _mechanism_shares(rows: pd.DataFrame) -> str:
     risks = pd.Series(numbers(rows, "ead"), rows["mechanism"]).groupby(level=0).sum().sort_values(ascending=False)
     if len(risks) < 2 or not risks.sum() > 0:
         return ""
-    shares = ", ".join(f"{name} {palette.percent(risk / risks.sum())}" for name, risk in risks.items())
+    shares = ", ".join(f"{name} {wording.percent(risk / risks.sum())}" for name, risk in risks.items())
     return f"The risk by failure mechanism: {shares}."

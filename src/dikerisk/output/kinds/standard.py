@@ -7,25 +7,12 @@ import pandas as pd
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.consequences.acceptance import LEAST_FATALITIES
-from dikerisk.output import charts, palette
+from dikerisk.output import charts, palette, wording
 from dikerisk.output.charts import Series
-from dikerisk.output.content import (
-    Chart,
-    Column,
-    Headline,
-    Kind,
-    Part,
-    Table,
-    counted,
-    currency,
-    largest_first,
-    names,
-    rows_of,
-    summary_of,
-    table_of,
-)
-from dikerisk.output.palette import is_missing, one_in
-from dikerisk.output.qgis.looks import Look, meaning, numbers
+from dikerisk.output.content import BANDS, Chart, Column, Headline, Kind, Part, Table, headline_of, table_of
+from dikerisk.output.lookup import largest_first, meaning, numbers, rows_of, summary_of
+from dikerisk.output.qgis.looks import Look
+from dikerisk.output.wording import counted, is_missing, names, one_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +20,6 @@ if TYPE_CHECKING:
 MOST_TOLD, MOST_PANELS, MOST_CRITERIA = 4, 6, 48
 ECONOMIC, INDIVIDUAL, TOTAL, LIMIT_LINE = "economic optimum", "individual risk", "total risk", "FN limit line"
 ROUGH = 0.15  # the standard error of a raise, in metres, past which the reader is warned
-BAND = "Bands reach two standard errors."
 _GOVERNING = (
     (ECONOMIC, "Economic optimum", "#e69f00"),
     (INDIVIDUAL, "Individual risk", "#cc79a7"),
@@ -96,14 +82,12 @@ def _headlines(findings: Findings) -> list[Headline]:
     if len(rings) == 1 and not is_missing(metres := numbers(rings, "required_raise")[0]):
         headlines.append(Headline("Raise needed", f"{metres:.2f} m", f"governed by: {rings['governing'].iloc[0]}"))
         headlines.append(
-            Headline("Chance of flooding then", one_in(numbers(rings, "required_probability")[0]), "a year")
+            Headline("Chance of flooding then", one_in(numbers(rings, "required_probability")[0]), "per year")
         )
     elif len(rings):
         headlines.append(Headline("Rings to raise", f"{(rings['governing'] != 'none').sum()} of {len(rings)}"))
-    for name, label, unit in (("ead", "Risk today", currency(findings)), ("fatalities", "Lives lost today", "")):
-        if not is_missing(summary.get(name)):
-            note = f"{unit} a year, ± {palette.amount(summary.get(f'{name}_se'), 2)}".strip()
-            headlines.append(Headline(label, palette.amount(summary[name]), note))
+    for name, label in (("ead", "Risk today"), ("fatalities", "Lives lost today")):
+        headlines += headline_of(label, summary, name, meaning(findings, "summary", name).unit)
     return headlines
 
 
@@ -128,11 +112,11 @@ def _criteria_table(tested: pd.DataFrame) -> Table | None:
         rows.append(
             (
                 *(str(row[name]) for name in ("ring", "criterion")),
-                palette.chance(value, error) if as_chance else palette.with_error(value, error),
-                one_in(limit) if as_chance else palette.amount(limit),
+                wording.chance(value, error) if as_chance else wording.with_error(value, error),
+                one_in(limit) if as_chance else wording.amount(limit),
                 str(row["verdict"]),
-                palette.MISSING if is_missing(metres) else f"{metres:.2f} ± {row.get('raise_se', np.nan):.2f}",
-                palette.chance(row.get("probability"), row.get("probability_se")),
+                wording.MISSING if is_missing(metres) else f"{metres:.2f} ± {row.get('raise_se', np.nan):.2f}",
+                wording.chance(row.get("probability"), row.get("probability_se")),
             )
         )
     titles = ("Ring", "Criterion", "Today", "Limit", "Verdict", "Raise needed", "Flood probability then")
@@ -155,7 +139,7 @@ def _economics(findings: Findings) -> Part | None:
             "gives them a value.",
             Chart(
                 "costs",
-                f"The cost of raising each ring; the dot marks the optimum. {BAND}",
+                f"The cost of raising each ring; the dot marks the optimum. {BANDS}",
                 lambda: _cost_figure(findings, {ring: curves[curves["ring"] == ring] for ring in shown}),
             ),
             table_of(findings, "rings", columns, "Optimum", rows=rings.dropna(subset="optimal_raise")),
@@ -192,14 +176,14 @@ def _lives(findings: Findings) -> Part | None:
     return Part(
         "Loss of life",
         [
-            f"At a policy factor of {palette.number(given.get('policy_factor'))}, the yearly chance of dying at any "
+            f"At a policy factor of {wording.number(given.get('policy_factor'))}, the yearly chance of dying at any "
             f"inhabited place must stay below {one_in(limits.get(INDIVIDUAL))}. The total risk, which is the mean of "
-            f"the yearly deaths plus {palette.number(given.get('risk_aversion'))} standard deviations, must stay below "
-            f"{palette.amount(limits.get(TOTAL))}. The chance of more than x deaths must stay below the limit line, "
-            f"{palette.number(limits.get(LIMIT_LINE))} / x^{steepness:g}, from {LEAST_FATALITIES:g} deaths up.",
+            f"the yearly deaths plus {wording.number(given.get('risk_aversion'))} standard deviations, must stay below "
+            f"{wording.amount(limits.get(TOTAL))}. The chance of more than x deaths must stay below the limit line, "
+            f"{wording.number(limits.get(LIMIT_LINE))} / x^{steepness:g}, from {LEAST_FATALITIES:g} deaths up.",
             "The total risk of the whole study is "
-            f"{palette.with_error(summary.get('total_risk'), summary.get('total_risk_se'))}, which takes a policy "
-            f"factor of {palette.number(summary.get('implied_policy_factor'), 2)} to accept.",
+            f"{wording.with_error(summary.get('total_risk'), summary.get('total_risk_se'))}, which takes a policy "
+            f"factor of {wording.number(summary.get('implied_policy_factor'), 2)} to accept.",
             _fn_chart(findings, limits.get(LIMIT_LINE, np.nan), steepness),
             _margin_chart(findings, limits),
             table_of(
@@ -237,7 +221,7 @@ def _fn_chart(findings: Findings, constant: float, steepness: float) -> Chart | 
         charts.scale(axes, "y", "Chance per year", "chance")
         return figure
 
-    return Chart("fn", f"Today's yearly chance of more deaths than a given number, against the limit. {BAND}", draw)
+    return Chart("fn", f"Today's yearly chance of more deaths than a given number, against the limit. {BANDS}", draw)
 
 
 def _margin_chart(findings: Findings, limits: dict[str, float]) -> Chart | None:
@@ -258,7 +242,7 @@ def _margin_chart(findings: Findings, limits: dict[str, float]) -> Chart | None:
         return None
     return Chart(
         "criteria",
-        f"Each measure of the risk to life against the raise. Below 1 its criterion is met. {BAND}",
+        f"Each measure of the risk to life against the raise. Below 1 its criterion is met. {BANDS}",
         lambda: charts.curves(dict(groups), "Raise (m)", "Times the limit", y_form="log"),
     )
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import fields
+from dikerisk.output.lookup import meaning, numbers
 
 MOST_DOTS = 60
 _SHAPES = {"Point": "point", "LineString": "line", "LinearRing": "line", "Polygon": "polygon"}
@@ -71,26 +72,6 @@ def shapes_of(table: pd.DataFrame, name: str) -> list[str]:
     types = table.geom_type.dropna().value_counts().index
     found = [_SHAPES[single] for one in types if (single := one.removeprefix("Multi")) in _SHAPES]
     return list(dict.fromkeys(found)) or [next((s for s, names in _USUAL_SHAPES.items() if name in names), "point")]
-
-
-def numbers(table: pd.DataFrame, name: str) -> np.ndarray:
-    """A column as floats, with NaN where it is absent or holds no number."""
-    if name not in table:
-        return np.full(len(table), np.nan)
-    return pd.to_numeric(table[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-
-
-def meaning(findings: Findings, table: str, name: str) -> fields.Field:
-    found = fields.field(name, table, currency=findings.facts.get("currency") or "", kind=findings.kind)
-    if name.removesuffix("_se") in fields.OF_THE_OBJECTIVE and objective_of(findings) == "lives":
-        return replace(found, unit="lives per year")
-    return found
-
-
-def objective_of(findings: Findings) -> str:
-    """What the risk of a result measures: 'damage', 'lives', or 'money' for both together."""
-    summary = findings.tables.get("summary")
-    return "damage" if summary is None else next(iter(summary.get("objective", ())), "damage")
 
 
 def _has_values(table: pd.DataFrame, look: Look) -> bool:

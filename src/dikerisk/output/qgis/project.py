@@ -1,7 +1,6 @@
 """The QGIS project that is stored inside a result's GeoPackage. Its paths are relative, so the folder can move."""
 
 import io
-import re
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,8 +12,9 @@ import numpy as np
 from pyproj import CRS
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import fields, palette
+from dikerisk.output import palette
 from dikerisk.output.geotiff import FRAMES, RasterFile, data_bounds
+from dikerisk.output.lookup import depths_by_period, meaning
 from dikerisk.output.qgis import styles, symbols
 from dikerisk.output.qgis.looks import Look, shapes_of
 from dikerisk.output.qgis.symbols import node
@@ -71,8 +71,8 @@ def _layers(findings: Findings, looks: Sequence[Look], rasters: Sequence[RasterF
 
 def _backdrop(findings: Findings) -> str | None:
     """Of the rasters that show any water: a flood's depth, the depth nearest a rare period, or the probability."""
-    periods = {name: float(name[6:]) for name in findings.rasters if re.fullmatch(r"depth_[1-9]\d*", name)}
-    nearest = sorted(periods, key=lambda name: abs(np.log(periods[name] / BACKDROP_PERIOD)))
+    depths = depths_by_period(findings)
+    nearest = [depths[years] for years in sorted(depths, key=lambda years: abs(np.log(years / BACKDROP_PERIOD)))]
     wanted = (name for name in ("depth_max", *nearest, "probability") if name in findings.rasters)
     return next((name for name in wanted if (findings.rasters[name] > 0).any()), None)
 
@@ -88,7 +88,7 @@ def _vector(findings: Findings, look: Look, symbol: Element | None = None) -> _L
 
 
 def _raster(findings: Findings, raster: RasterFile, *, shown: bool) -> _Layer:
-    of = fields.raster_field(raster.name, currency=findings.facts.get("currency") or "")
+    of = meaning(findings, "raster", raster.name)
     band = len(raster.bands) // 2
     title = f"{of.alias} (a band for each time)" if raster.name == FRAMES else of.alias
     opacity = 0.65 if "sections" in findings.tables else 0.9  # coloured dikes must stand out from it

@@ -8,8 +8,9 @@ import pandas as pd
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import fields, palette
+from dikerisk.output.lookup import meaning, numbers
 from dikerisk.output.qgis import symbols
-from dikerisk.output.qgis.looks import Look, meaning, numbers
+from dikerisk.output.qgis.looks import Look
 from dikerisk.output.qgis.symbols import column, literal, node
 
 Rule = tuple[str, str, Element]  # a filter, its label in the legend, and its symbol

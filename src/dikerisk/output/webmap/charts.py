@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from dikerisk.output import palette
-from dikerisk.output.webmap.scene import Part, Scene, called, numbers, texts
+from dikerisk.output import palette, wording
+from dikerisk.output.lookup import numbers, texts
+from dikerisk.output.webmap.scene import Piece, Scene, called
 
 MOST_CHARTED = 400
 MOST_BARS = 30
@@ -18,15 +19,15 @@ DECADES = 5
 LEFT_OUT = {"remark": "To keep this page small, the curves of this place are only in the GeoPackage."}
 
 
-def axis(label: str, *, log: bool = False, chance: bool = False) -> Part:
+def axis(label: str, *, log: bool = False, chance: bool = False) -> Piece:
     return {"label": label, "log": log or chance, "chance": chance}
 
 
-def line(name: str, x: np.ndarray, y: np.ndarray, colour: str, errors: Any = np.nan, **looks: Any) -> Part:
+def line(name: str, x: np.ndarray, y: np.ndarray, colour: str, errors: Any = np.nan, **looks: Any) -> Piece:
     return {"name": name, "x": x, "y": y, "errors": np.broadcast_to(errors, len(x)), "colour": colour, **looks}
 
 
-def chart(scene: Scene, title: str, x: Part, y: Part, lines: Sequence[Part]) -> Part | None:
+def chart(scene: Scene, title: str, x: Piece, y: Piece, lines: Sequence[Piece]) -> Piece | None:
     """Stores a chart once, and returns a reference that any number of cards can hold."""
     thinned = [thin for one in lines if (thin := _thinned(one, x["log"], y["log"]))]
     if not thinned:
@@ -36,7 +37,7 @@ def chart(scene: Scene, title: str, x: Part, y: Part, lines: Sequence[Part]) -> 
     return {"chart": key}
 
 
-def _thinned(one: Part, log_x: bool, log_y: bool) -> Part | None:
+def _thinned(one: Piece, log_x: bool, log_y: bool) -> Piece | None:
     with np.errstate(divide="ignore", invalid="ignore"):
         places = np.column_stack([np.log(one["x"]) if log_x else one["x"], np.log(one["y"]) if log_y else one["y"]])
     rows = np.flatnonzero(np.isfinite(places).all(axis=1))
@@ -51,7 +52,7 @@ def _thinned(one: Part, log_x: bool, log_y: bool) -> Part | None:
     return one | rounded | {"errors": [float(f"{error:.2g}") for error in errors] if errors.any() else None}
 
 
-def exceedance_charts(scene: Scene, table: str, name: str) -> dict[str, Part | None]:
+def exceedance_charts(scene: Scene, table: str, name: str) -> dict[str, Piece | None]:
     """The FD or FN curve of each ring, and under '' that of the whole study."""
     rows = scene.table(table, name, "probability")
     rows = rows.assign(ring=texts(rows, "ring")).sort_values([name, "probability"], ascending=[True, False])
@@ -62,7 +63,7 @@ def exceedance_charts(scene: Scene, table: str, name: str) -> dict[str, Part | N
     }
 
 
-def _exceedance(scene: Scene, rows: pd.DataFrame, name: str, ring: str) -> Part | None:
+def _exceedance(scene: Scene, rows: pd.DataFrame, name: str, ring: str) -> Piece | None:
     # Each probability holds up to the next row's value.
     x = np.repeat(numbers(rows, name), 2)[1:]
     y, errors = (np.repeat(numbers(rows, field), 2)[:-1] for field in ("probability", "probability_se"))
@@ -86,7 +87,7 @@ def _exceedance(scene: Scene, rows: pd.DataFrame, name: str, ring: str) -> Part 
     )
 
 
-def level_chart(scene: Scene, location: str, rows: pd.DataFrame) -> Part | None:
+def level_chart(scene: Scene, location: str, rows: pd.DataFrame) -> Piece | None:
     rows = rows.sort_values("return_period")
     years = numbers(rows, "return_period")
     lines = [
@@ -96,7 +97,7 @@ def level_chart(scene: Scene, location: str, rows: pd.DataFrame) -> Part | None:
     return chart(scene, f"Water level at {location}", axis("Return period (years)", log=True), axis("m"), lines)
 
 
-def fragility_chart(scene: Scene, breach: str, rows: pd.DataFrame) -> Part | None:
+def fragility_chart(scene: Scene, breach: str, rows: pd.DataFrame) -> Piece | None:
     levels, chances = numbers(rows, "level"), numbers(rows, "probability")
     land, order = np.array(texts(rows, "side")) == "land", np.argsort(levels, kind="stable")
     sides = (
@@ -112,16 +113,16 @@ def grouped(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, pd.DataFrame]]:
         yield str(name), group
 
 
-def bars(title: str, unit: str, names: Sequence[str], values: np.ndarray, errors: np.ndarray) -> Part | None:
+def bars(title: str, unit: str, names: Sequence[str], values: np.ndarray, errors: np.ndarray) -> Piece | None:
     """The largest amounts first, each with its error."""
     listed = [row for row in np.argsort(-np.abs(values), kind="stable") if np.nan_to_num(values[row])]
     rows = [
-        {"name": names[row], "value": float(values[row]), "text": palette.with_error(values[row], errors[row])}
+        {"name": names[row], "value": float(values[row]), "text": wording.with_error(values[row], errors[row])}
         for row in listed[:MOST_BARS]
     ]
     return {"title": title, "unit": unit, "bars": rows, "of": len(listed)} if rows else None
 
 
-def risk_bars(scene: Scene, title: str, rows: pd.DataFrame, key: str, noun: str) -> Part | None:
+def risk_bars(scene: Scene, title: str, rows: pd.DataFrame, key: str, noun: str) -> Piece | None:
     names = [called(noun, name) for name in texts(rows, key)]
     return bars(title, scene.field("ead").unit, names, numbers(rows, "ead"), numbers(rows, "ead_se"))

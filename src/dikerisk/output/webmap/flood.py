@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from dikerisk.output import palette
+from dikerisk.output import palette, wording
+from dikerisk.output.lookup import numbers, texts
 from dikerisk.output.webmap import charts, layers
-from dikerisk.output.webmap.scene import Part, Scene, numbers, texts
+from dikerisk.output.webmap.scene import Piece, Scene
 
 ZONE_FIGURES = ("damage", "flooded_area", "fatalities", "affected", "arrival", "max_level", "final_level", "ring")
 BREACH_FIGURES = ("volume", "opened", "side", "mechanism", "width", "max_discharge")
@@ -48,7 +49,7 @@ def compose(scene: Scene) -> None:
     scene.content["overview"] += [ranking for ranking in rankings if ranking]
 
 
-def _water_layers(scene: Scene) -> list[Part | None]:
+def _water_layers(scene: Scene) -> list[Piece | None]:
     found = [layers.pictured(scene, ["depth_max"]), _frames(scene)]
     found += [layers.pictured(scene, [name]) for name in RASTERS]
     for field, name in (("damage", "Damage per zone"), ("fatalities", "Fatalities per zone")):
@@ -57,13 +58,13 @@ def _water_layers(scene: Scene) -> list[Part | None]:
     return found
 
 
-def _frames(scene: Scene) -> Part | None:
+def _frames(scene: Scene) -> Piece | None:
     times = scene.findings.facts.get("frame_times") or []
     frames = [frame for frame in range(len(times)) if f"frame_{frame}" in scene.findings.rasters]
     frames = [
         frames[place] for place in np.linspace(0, len(frames) - 1, min(len(frames), MOST_FRAMES)).round().astype(int)
     ]
-    names = [f"{palette.number(round(times[frame], 3), 4)} h".replace("-", "−") for frame in frames]
+    names = [f"{wording.number(round(times[frame], 3), 4)} h".replace("-", "−") for frame in frames]
     steps = {
         "names": names,
         "titles": [f"Depth at {name}" for name in names],

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from dikerisk.output import palette
-from dikerisk.output.webmap.scene import NOUNS, Part, Scene, called
+from dikerisk.output import palette, wording
+from dikerisk.output.webmap.scene import NOUNS, Piece, Scene, called
 
 # From the bottom up. Pictures lie between the ground and the borders.
 LEVELS = ("ground", "borders", "rivers", "compartments", "dikes", "arrows", "points", "breaches")
@@ -15,11 +15,11 @@ SHALLOWEST = 0.01
 THINNEST, THICKEST = 2.5, 8.0
 
 
-def symbol(colour: str, size: float = 1.0, label: str = "", **looks: Any) -> Part:
+def symbol(colour: str, size: float = 1.0, label: str = "", **looks: Any) -> Piece:
     return {"colour": colour, "size": size, "label": label, **looks}
 
 
-def drawn(scene: Scene, table: str, level: str, symbols: list[Part], classes: Any = 0, **more: Any) -> Part | None:
+def drawn(scene: Scene, table: str, level: str, symbols: list[Piece], classes: Any = 0, **more: Any) -> Piece | None:
     """A layer of a set of features. A class is an index into `symbols`; -1 leaves the feature out."""
     features = scene.content["sets"].get(table)
     shapes = [shape for shape in features["shapes"] if shape] if features else []
@@ -35,7 +35,7 @@ def drawn(scene: Scene, table: str, level: str, symbols: list[Part], classes: An
     }
 
 
-def classed(scene: Scene, table: str, by: str, level: str, *, zero: str = "none", **more: Any) -> Part | None:
+def classed(scene: Scene, table: str, by: str, level: str, *, zero: str = "none", **more: Any) -> Piece | None:
     """Features coloured, and drawn heavier, by a field. None where the field is empty throughout."""
     values, field = scene.numbers(table, by), scene.field(by, table)
     if np.isnan(values).all():
@@ -62,7 +62,7 @@ def classed(scene: Scene, table: str, by: str, level: str, *, zero: str = "none"
     )
 
 
-def pictured(scene: Scene, rasters: Sequence[str], **more: Any) -> Part | None:
+def pictured(scene: Scene, rasters: Sequence[str], **more: Any) -> Piece | None:
     """One picture for each raster, all in the same classes. None where none of them has anything to show."""
     found = [scene.findings.rasters[name] for name in rasters if name in scene.findings.rasters]
     if not found or scene.findings.grid is None:
@@ -125,5 +125,5 @@ def has_lines(scene: Scene, table: str) -> bool:
 
 def sample_note(scene: Scene) -> str:
     events = scene.summary.get("events", scene.findings.facts.get("events"))
-    count = "" if palette.is_missing(events) else f"From {events:,.0f} simulated floods. "
+    count = "" if wording.is_missing(events) else f"From {events:,.0f} simulated floods. "
     return f"{count}± is one standard error of sampling; it leaves out the uncertainty of the input."

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from dikerisk.output import palette
+from dikerisk.output import palette, wording
+from dikerisk.output.lookup import numbers, texts
 from dikerisk.output.webmap import charts, layers
-from dikerisk.output.webmap.scene import NOUNS, Part, Scene, called, numbers, texts
+from dikerisk.output.webmap.scene import NOUNS, Piece, Scene, called
 
 ECONOMICS = ("cost", "benefit_cost", "npv")
 SECTION_FIGURES = ("reduction", "ead", "rank_reduction", "rank_contribution", *ECONOMICS)
@@ -23,12 +24,9 @@ RISES, FALLS, UNCLEAR, REINFORCED = range(4)
 
 def compose(scene: Scene) -> None:
     height = scene.summary.get("raise")
-    raised = "reinforced" if palette.is_missing(height) else f"raised by {palette.number(height)} m"
+    raised = "reinforced" if wording.is_missing(height) else f"raised by {wording.number(height)} m"
     scene.content |= {"subject": "Reinforcement priorities", "note": layers.sample_note(scene)}
     scene.content["hint"] = f"Click a section to see who gains and who loses when it is {raised}."
-    scene.units = {"damage_avoided": scene.field("ead").unit, "lives_saved": "per year"}
-    if scene.summary.get("objective") == "lives":
-        scene.units |= dict.fromkeys(("ead", "reduction", "change", "ead_after"), "lives per year")
     others = BESIDE_THE_OBJECTIVE.get(str(scene.summary.get("objective")), ())
     scene.headline("ead", "Risk today")
     layers.add_land(scene, ("ead", "probability"), "rings" if len(scene.table("rings")) else "zones")
@@ -73,7 +71,7 @@ def _add_best(scene: Scene, raised: str) -> None:
         )
 
 
-def _ranked(scene: Scene, by: str, field: str, name: str, title: str) -> Part | None:
+def _ranked(scene: Scene, by: str, field: str, name: str, title: str) -> Piece | None:
     ranks, tied = (scene.numbers("sections", f"{prefix}_{by}") for prefix in ("rank", "tied"))
     ranking = scene.ranking("sections", field, title, ranks)
     if ranking is None:  # with no risk at all, ranks mean nothing
@@ -84,7 +82,7 @@ def _ranked(scene: Scene, by: str, field: str, name: str, title: str) -> Part | 
     leading = (ranks <= MOST_BADGES) & (scene.numbers("sections", field) > 0)
     badges = [f"{rank:.0f}" if leads else "" for rank, leads in zip(ranks, leading, strict=True)]
     names = [called("section", name) for name in scene.content["sets"]["sections"]["names"]]
-    labels: Part = {"labels": "section", "badges": badges, "texts": names}
+    labels: Piece = {"labels": "section", "badges": badges, "texts": names}
     return layers.classed(scene, "sections", f"rank_{by}", "dikes", name=name, ranking=ranking, **labels)
 
 
@@ -129,7 +127,7 @@ def _add_effects(scene: Scene, raised: str) -> None:
             scene.extend_card(table, str(measure), changed)
 
 
-def _changes(scene: Scene, table: str, title: str, rows: dict[str, np.ndarray]) -> Part | None:
+def _changes(scene: Scene, table: str, title: str, rows: dict[str, np.ndarray]) -> Piece | None:
     """Bars for the card, and the verdict on each feature for the map. The rows come largest first."""
     listed = charts.bars(
         title,
@@ -144,7 +142,7 @@ def _changes(scene: Scene, table: str, title: str, rows: dict[str, np.ndarray]) 
         bar["colour"] = scene.content["effects"]["symbols"][int(verdict)]["colour"]
         bar["text"] = _signed(bar["value"], bar["text"])
     clear = {
-        index: [int(verdict), _signed(change, palette.amount(change, 2, short=True))]
+        index: [int(verdict), _signed(change, wording.amount(change, 2, short=True))]
         for name, verdict, change in zip(rows["id"], rows["verdict"], rows["change"], strict=True)
         if verdict != UNCLEAR and (index := scene.index(table, name)) is not None
     }
@@ -165,11 +163,11 @@ def _add_overview(scene: Scene) -> None:
     scene.content["overview"] += [extra for extra in found if extra]
 
 
-def _sequence(scene: Scene, rows: pd.DataFrame) -> Part | None:
+def _sequence(scene: Scene, rows: pd.DataFrame) -> Piece | None:
     rows = rows.sort_values("step")
     risks, errors = numbers(rows, "ead_after").tolist(), numbers(rows, "ead_after_se")
     steps = [
-        {"name": called("Section", name), "value": left, "text": palette.with_error(left, error)}
+        {"name": called("Section", name), "value": left, "text": wording.with_error(left, error)}
         | ({} if (index := scene.index("sections", name)) is None else {"to": ["sections", index]})
         for name, left, error in zip(texts(rows, "section"), risks, errors, strict=True)
     ]
@@ -177,7 +175,7 @@ def _sequence(scene: Scene, rows: pd.DataFrame) -> Part | None:
     return {"title": title, "unit": unit, "bars": steps, "numbered": True, "of": len(steps)} if steps else None
 
 
-def _spending(scene: Scene) -> Part | None:
+def _spending(scene: Scene) -> Piece | None:
     rows = scene.table("spending", "cost", "ead").sort_values("cost")
     costs = np.repeat(numbers(rows, "cost"), 2)[1:]
     risks, errors = (np.repeat(numbers(rows, name), 2)[:-1] for name in ("ead", "ead_se"))

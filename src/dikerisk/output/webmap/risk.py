@@ -1,15 +1,14 @@
 """The risk map: where the dikes fail, where the damage falls, and how it passes from ring to ring."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import shapely
 
-from dikerisk.output import palette
+from dikerisk.output import palette, wording
+from dikerisk.output.lookup import depths_by_period, numbers, texts
 from dikerisk.output.webmap import charts, layers
 from dikerisk.output.webmap.projection import has_places
-from dikerisk.output.webmap.scene import Part, Scene, numbers, texts
+from dikerisk.output.webmap.scene import Piece, Scene
 
 SECTION_FIGURES = ("ead", "probability", "fatalities", "ead_overflow", "rank", "standard", "length", "ring")
 BREACH_FIGURES = ("ead", "probability", "probability_land", "fatalities", "sill", "section", "river", "zone")
@@ -40,8 +39,8 @@ def compose(scene: Scene) -> None:
 
 def _add_headlines(scene: Scene) -> None:
     scene.headline("ead", "Expected damage")
-    if scene.summary.get("probability") == 0 and not palette.is_missing(scene.summary.get("probability_bound")):
-        bound = palette.one_in(scene.summary["probability_bound"])
+    if scene.summary.get("probability") == 0 and not wording.is_missing(scene.summary.get("probability_bound")):
+        bound = wording.one_in(scene.summary["probability_bound"])
         scene.content["headlines"].append(["No dike failed in the sample", f"under {bound}", "per year (95% bound)"])
     else:
         scene.headline("probability", "Chance of a breach")
@@ -76,7 +75,7 @@ def _add_sections(scene: Scene) -> None:
         layers.add_bare_dikes(scene)
 
 
-def _land_layers(scene: Scene) -> list[Part | None]:
+def _land_layers(scene: Scene) -> list[Piece | None]:
     found = [
         _depth_layer(scene),
         layers.pictured(scene, ["probability"]),
@@ -95,17 +94,17 @@ def _land_layers(scene: Scene) -> list[Part | None]:
     return found
 
 
-def _depth_layer(scene: Scene) -> Part | None:
+def _depth_layer(scene: Scene) -> Piece | None:
     rasters = scene.findings.rasters
-    periods = sorted((float(name[6:]), name) for name in rasters if re.fullmatch(r"depth_\d+(\.\d+)?", name))
+    periods = list(depths_by_period(scene.findings).items())
     wet = [place for place, (_, name) in enumerate(periods) if np.any(rasters[name] >= layers.SHALLOWEST)]
     if not wet:
         return None
     breached = scene.summary.get("probability")
-    telling = 1000 if palette.is_missing(breached) or not breached else RARER / breached
+    telling = 1000 if wording.is_missing(breached) or not breached else RARER / breached
     steps = {
         "label": "Return period",
-        "names": [palette.number(years, 8) for years, _ in periods],
+        "names": [wording.number(years, 8) for years, _ in periods],
         "titles": [scene.field(name).alias for _, name in periods],
         "dry": [place not in wet for place in range(len(periods))],
         "first": min(wet, key=lambda place: abs(np.log(periods[place][0] / telling))),
@@ -138,7 +137,7 @@ def _add_transfers(scene: Scene) -> None:
         layers.symbol(palette.INK, 1.2 + 4.8 * np.sqrt(passed[row] / passed.max()), legend if row == largest[0] else "")
         for row in largest
     ]
-    amounts = [palette.amount(risk, 2, short=True) for risk in passed]
+    amounts = [wording.amount(risk, 2, short=True) for risk in passed]
     layer = layers.drawn(
         scene, "transfers", "arrows", looks, classes, name="Transfers between rings", labels="arrow", texts=amounts
     )
@@ -185,7 +184,7 @@ def _add_location_charts(scene: Scene) -> None:
     charted = {*(names[row] for row in by_risk[: charts.MOST_CHARTED]), *gauges[: charts.MOST_CHARTED]}
     levels = scene.table("level_curves", "location", "return_period")
     levels = levels if len(levels) else scene.table("levels", "location", "return_period")
-    found: dict[str, list[Part | None]] = {name: [] for name in charted}
+    found: dict[str, list[Piece | None]] = {name: [] for name in charted}
     for rows, key, draw in (
         (levels, "location", charts.level_chart),
         (scene.table("fragility", "breach"), "breach", charts.fragility_chart),

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import fields, palette
+from dikerisk.output import fields, palette, wording
+from dikerisk.output.lookup import meaning, notices_of, numbers, rows_of, summary_of, texts
 from dikerisk.output.webmap.overlays import Overlays
 from dikerisk.output.webmap.projection import Projection, has_places
 
-Part = dict[str, Any]
+Piece = dict[str, Any]  # of a scene: a layer, a symbol, a chart or a list
 
 OPENSTREETMAP = {"tiles": "https://tile.openstreetmap.org/{z}/{x}/{y}.png", "credit": "© OpenStreetMap contributors"}
 MOST_NOTICES = 50
@@ -23,17 +23,13 @@ NOUNS = {"sections": "Section", "zones": "Zone", "rings": "Ring", "breaches": "B
 
 
 class Scene:
-    """Wraps the findings so that whatever is absent or empty reads as no rows, and collects what to draw."""
+    """Collects in `content` what to draw of the findings. The scripts in assets/ read it as JSON."""
 
     def __init__(self, findings: Findings, projection: Projection) -> None:
         self.findings, self.projection = findings, projection
-        self.currency = str(findings.facts.get("currency") or "")
         self._indices: dict[str, dict[str, int]] = {}
-        self.units: dict[str, str] = {}
-        summary = self.table("summary")
-        self.summary: Part = summary.iloc[0].to_dict() if len(summary) else findings.facts.get("summary") or {}
-        notices = [str(notice) for notice in findings.facts.get("notices") or []]
-        self.content: Part = {
+        self.summary, notices = summary_of(findings), notices_of(findings)
+        self.content: Piece = {
             "title": str(findings.facts.get("name") or "Study"),
             "description": str(findings.facts.get("description") or ""),
             "notices": {"count": len(notices), "texts": notices[:MOST_NOTICES]},
@@ -49,32 +45,28 @@ class Scene:
 
     def table(self, name: str, *needed: str) -> pd.DataFrame:
         """The rows that have all the needed fields filled."""
-        table = self.findings.tables.get(name)
-        if table is None or not set(needed) <= set(table.columns):
-            return pd.DataFrame(columns=list(needed))
-        return table.dropna(subset=list(needed)).reset_index(drop=True)
+        return rows_of(self.findings, name, *needed).reset_index(drop=True)
 
     def numbers(self, table: str, name: str) -> np.ndarray:
         return numbers(self.table(table), name)
 
     def field(self, name: str, table: str = "") -> fields.Field:
-        found = fields.field(name, table, currency=self.currency, kind=self.findings.kind)
-        return replace(found, unit=self.units.get(name, found.unit))
+        return meaning(self.findings, table, name)
 
     def written(self, name: str, table: str, values: Iterable[Any], errors: Iterable[Any]) -> tuple[list[str], str]:
         """Values with their errors as a reader wants them, and their unit."""
         field = self.field(name, table)
         size, unit = {"area": (1e6, "km²"), "flooded_area": (1e6, "km²"), "length": (1e3, "km")}.get(name, (0, ""))
         if size:
-            return [palette.number(value and value / size) for value in values], unit
+            return [wording.number(value and value / size) for value in values], unit
         return [fields.shown(value, field, error) for value, error in zip(values, errors, strict=True)], field.unit
 
     def headline(self, name: str, label: str = "") -> None:
-        if not palette.is_missing(value := self.summary.get(name)):
+        if not wording.is_missing(value := self.summary.get(name)):
             (text,), unit = self.written(name, "summary", [value], [self.summary.get(f"{name}_se")])
             self.content["headlines"].append([label or self.field(name, "summary").alias, text, unit])
 
-    def add_set(self, table: str, noun: str, shown: Sequence[str], names: Sequence[str] | None = None) -> Part | None:
+    def add_set(self, table: str, noun: str, shown: Sequence[str], names: Sequence[str] | None = None) -> Piece | None:
         """The rows of a table as features that can be drawn and clicked. `shown` are the fields on their cards."""
         rows = self.table(table)
         if not len(rows):
@@ -89,7 +81,7 @@ class Scene:
         }
         return features
 
-    def extend_card(self, table: str, name: str, extra: Part | None) -> None:
+    def extend_card(self, table: str, name: str, extra: Piece | None) -> None:
         """Adds a chart, bars or a remark to the card of a named feature, if both exist."""
         if extra and (index := self.index(table, name)) is not None:
             self.content["sets"][table]["extras"].setdefault(index, []).append(extra)
@@ -101,7 +93,7 @@ class Scene:
             self._indices[table] = {one: index for index, one in enumerate(self.content["sets"][table]["names"])}
         return self._indices[table].get(name)
 
-    def ranking(self, table: str, name: str, title: str, order: np.ndarray | None = None) -> Part | None:
+    def ranking(self, table: str, name: str, title: str, order: np.ndarray | None = None) -> Piece | None:
         """A list of features with bars, largest first unless `order` (such as a rank) says otherwise."""
         values = self.numbers(table, name)
         keys = -values if order is None else order
@@ -122,16 +114,16 @@ class Scene:
         ]
         return {"title": title, "unit": unit, "bars": rows, "numbered": True, "of": len(listed)}
 
-    def choice(self, title: str, layers: Iterable[Part | None], off: str = "") -> None:
+    def choice(self, title: str, layers: Iterable[Piece | None], off: str = "") -> None:
         """Layers of which one shows at a time, at first the first. `off` names the choice of none."""
         if found := [layer for layer in layers if layer]:
             self.content["choices"].append({"title": title, "layers": found + ([{"name": off}] if off else [])})
 
-    def switch(self, layer: Part | None, *, on: bool = True) -> None:
+    def switch(self, layer: Piece | None, *, on: bool = True) -> None:
         if layer:
             self.content["switches"].append({**layer, "on": on})
 
-    def fix(self, layer: Part | None) -> None:
+    def fix(self, layer: Piece | None) -> None:
         if layer:
             self.content["fixed"].append(layer)
 
@@ -142,9 +134,9 @@ class Scene:
         self.content["corners"] = overlays.corners.tolist()
         return overlays
 
-    def _figure(self, rows: pd.DataFrame, table: str, name: str) -> Part:
+    def _figure(self, rows: pd.DataFrame, table: str, name: str) -> Piece:
         written, unit = self.written(name, table, rows[name].tolist(), numbers(rows, f"{name}_se").tolist())
-        shown = [None if text == palette.MISSING else text for text in written]
+        shown = [None if text == wording.MISSING else text for text in written]
         return {"label": self.field(name, table).alias, "unit": unit, "texts": shown}
 
     def _view(self) -> list[list[int]]:
@@ -156,7 +148,7 @@ class Scene:
         corners = np.concatenate([self.projection.box(box) for box in boxes])
         return [corners.min(axis=0).tolist(), corners.max(axis=0).tolist()]
 
-    def _basemap(self) -> Part | None:
+    def _basemap(self) -> Piece | None:
         settings = (self.findings.facts.get("settings") or {}).get("map") or {}
         basemap = settings.get("basemap") or "none"
         if basemap.lower() == "none" or not self.projection.on_earth:
@@ -166,15 +158,6 @@ class Scene:
         return {"tiles": basemap, "credit": settings.get("attribution") or ""}
 
 
-def numbers(rows: pd.DataFrame, name: str) -> np.ndarray:
-    """A field as floats, with NaN where it is empty or absent."""
-    return pd.to_numeric(rows[name]).to_numpy(float, na_value=np.nan) if name in rows else np.full(len(rows), np.nan)
-
-
 def called(noun: str, name: str) -> str:
     """A bare number beside other numbers would not say what it is."""
     return f"{noun} {name}" if re.fullmatch(r"[\d._-]+", name) else name
-
-
-def texts(rows: pd.DataFrame, name: str) -> list[str]:
-    return ["" if pd.isna(value) else str(value) for value in rows[name]] if name in rows else [""] * len(rows)
