@@ -3,6 +3,7 @@
 import gc
 import io
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,28 +18,28 @@ if TYPE_CHECKING:
     from dikerisk.api.results import Result
 
 app = typer.Typer(
-    help="Flood risk of diked river systems, from plain GIS files.",
+    epilog="New here? Try 'dikerisk demo', then 'dikerisk init my-study'. Each command has its own --help.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
-Study = Annotated[Path, typer.Argument(metavar="STUDY", help="A study.toml, or its folder.", show_default=False)]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. Default: results/ beside the study.")]
-Events = Annotated[int | None, typer.Option(metavar="N", help="The number of Monte Carlo events.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the random numbers.")]
-Engine = Annotated[str | None, typer.Option(metavar="peak|dynamic", help="The engine.")]
-Interaction = Annotated[
-    str | None,
-    typer.Option(
-        metavar="MODE",
-        help="full, no-polder-breaches, no-shortcutting, no-cascade, no-breaches, isolated or design.",
-    ),
-]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="The most cores to use. Default: all.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The scheduler of a Dask cluster to run on.")]
 
+def _option(metavar: str, meaning: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=meaning)
+
+
+_OWN = "Default: the study's."
+Study = Annotated[Path, typer.Argument(metavar="STUDY", help="A study.toml, or its folder.")]
+Out = Annotated[Path | None, _option("DIR", "Where to write. Default: results/ beside the study.")]
+Events = Annotated[int | None, _option("N", f"How many floods to simulate. {_OWN}")]
+Seed = Annotated[int | None, _option("N", f"The seed of the random numbers. {_OWN}")]
+Engine = Annotated[str | None, _option("peak|dynamic", f"Judge a flood at its peak, or follow it in time. {_OWN}")]
+_MODES = "full, isolated, design, no-breaches, no-cascade, no-shortcutting or no-polder-breaches"
+Interaction = Annotated[str | None, _option("MODE", f"How dikes feel each other's breaches: {_MODES}. {_OWN}")]
+Workers = Annotated[int | None, _option("N", "The most cores to use. Default: all.")]
+Scheduler = Annotated[str | None, _option("ADDRESS", "Run on the Dask cluster of this scheduler.")]
 
 # What each example was made to show, beside its risk.
 _SHOWN_BY = {"bac-hung-hai": "prioritise", "tokachi": "fragility", "nam-dinh": "standard"}
@@ -48,6 +49,16 @@ def _folder(study: Path, out: Path | None) -> Path:
     return out or (study if study.is_dir() else study.parent) / "results"
 
 
+def _analyse(analysis: str, study: Path, out: Path | None, **options: Any) -> None:
+    """A command hands on its `locals()`, as its options have the names of the function's keywords."""
+    from dikerisk.output.destination import check_writable
+
+    with progress.shown(), progress.task("Reading the study"):
+        given, folder = dikerisk.read_study(study), _folder(study, out)
+    check_writable(folder)  # now, and not after an hour's work
+    _deliver(getattr(dikerisk, analysis)(given, progress=True, **options), folder)
+
+
 def _deliver(result: "Result", folder: Path) -> None:
     with progress.shown(), progress.task("Writing the results"):
         paths = result.write(folder)
@@ -55,16 +66,10 @@ def _deliver(result: "Result", folder: Path) -> None:
     print("\nWrote", *paths, sep="\n  ")
 
 
-def _analyse(name: str, study: Path, out: Path | None, **options: Any) -> None:
-    _deliver(getattr(dikerisk, name)(study, progress=True, **options), _folder(study, out))
-
-
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(help="ijssel, bac-hung-hai, tokachi or nam-dinh.")] = "ijssel",
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write. Default: dikerisk-demo/NAME.")
-    ] = None,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="ijssel, bac-hung-hai, tokachi or nam-dinh.")] = "ijssel",
+    out: Annotated[Path | None, _option("DIR", "Where to write. Default: dikerisk-demo/NAME.")] = None,
     events: Events = None,
     seed: Seed = None,
     engine: Engine = None,
@@ -73,21 +78,18 @@ def demo(
 ) -> None:
     """Run a bundled example. It needs no files and no network."""
     options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
-    study, folder = dikerisk.read_study(dikerisk.example_path(name)), out or Path("dikerisk-demo", name)
-    _deliver(dikerisk.run(study, progress=True, **options), folder)  # type: ignore[arg-type]
-    if (command := _SHOWN_BY.get(name)) is not None:
+    study, folder = dikerisk.example_path(name), out or Path("dikerisk-demo", name)
+    _analyse("run", study, folder, **options)
+    if (analysis := _SHOWN_BY.get(name)) is not None:
         print()
-        options = {"seed": seed} if command == "fragility" else options
-        _deliver(getattr(dikerisk, command)(study, progress=True, **options), folder / command)
+        _analyse(analysis, study, folder / analysis, **({"seed": seed} if analysis == "fragility" else options))
 
 
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder, or a folder or GeoPackage of layers.")],
-    example: Annotated[str | None, typer.Option(metavar="NAME", help="The example to copy. Default: ijssel.")] = None,
-    layers: Annotated[
-        Path | None, typer.Option("--from", metavar="PATH", help="Draft the study for this folder or GeoPackage.")
-    ] = None,
+    example: Annotated[str | None, _option("NAME", "Copy ijssel (default), bac-hung-hai, tokachi or nam-dinh.")] = None,
+    layers: Annotated[Path | None, _option("PATH", "Draft the study for this folder or GeoPackage.", "--from")] = None,
 ) -> None:
     """Start a study from an example, or from your own layers."""
     path = dikerisk.init(folder, example=example, layers=layers)
@@ -99,17 +101,16 @@ def check(study: Study, out: Out = None) -> None:
     """Validate a study, and show how it was understood."""
     from dikerisk.api.analyses import checked
 
-    result, refusal = checked(study)
+    with progress.shown(), progress.task("Checking the study"):
+        result, refusal = checked(study)
     if refusal is None:
         _deliver(result, _folder(study, out))
         return
-    try:
-        written = (
-            [path for path in result.write(_folder(study, out)) if path.suffix == ".gpkg"] if study.exists() else []
-        )
-    except (InputError, OSError):
-        written = []
-    print(*(f"The layer `problems` of {path} shows where the problems lie." for path in written))
+    if study.exists():
+        # The refusal is what the user needs to hear, also where its layer cannot be written.
+        with suppress(InputError, OSError):
+            (package,) = result.write(_folder(study, out))
+            print(f"The problems are also in {package}, as the layer `problems`.", flush=True)
     raise refusal
 
 
@@ -122,33 +123,33 @@ def run(
     engine: Engine = None,
     interaction: Interaction = None,
     target_error: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Go on until the expected damage has this relative error.")
+        float | None, _option("SHARE", "Go on until the risk has this relative standard error, such as 0.02.")
     ] = None,
-    refine: Annotated[int | None, typer.Option(metavar="N", help="Correct the risk with N raster floods.")] = None,
-    calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="A calibration.gpkg to use.")] = None,
+    refine: Annotated[int | None, _option("N", "Correct the risk with N floods on every pixel.")] = None,
+    calibration: Annotated[Path | None, _option("FILE", "The calibration.gpkg to use, from 'calibrate'.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """The Monte Carlo risk analysis."""
-    options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
-    further = {"target_error": target_error, "refine": refine, "calibration": calibration, "scheduler": scheduler}
-    _analyse("run", study, out, checkpoint=_folder(study, out) / "checkpoint", **options, **further)
+    """Compute the flood risk, by Monte Carlo simulation.
+
+    After a stop, the same command goes on from its checkpoint.
+    """
+    _analyse("run", checkpoint=_folder(study, out) / "checkpoint", **locals())
 
 
 @app.command()
 def flood(
     study: Study,
-    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="A scenario of the study.")] = None,
-    event: Annotated[int | None, typer.Option(metavar="N", help="Replay this Monte Carlo event instead.")] = None,
-    solver: Annotated[str, typer.Option(metavar="cells|raster", help="Storage cells, or every pixel.")] = "cells",
+    scenario: Annotated[str | None, _option("NAME", "Which scenario of the study, if it has several.")] = None,
+    event: Annotated[int | None, _option("N", "Replay this row of the table `events` of a run instead.")] = None,
+    solver: Annotated[str, _option("cells|raster", "Quick storage cells, or every pixel.")] = "cells",
     out: Out = None,
     seed: Seed = None,
     interaction: Interaction = None,
     workers: Workers = None,
 ) -> None:
     """Simulate one flood."""
-    options = {"seed": seed, "interaction": interaction, "workers": workers}
-    _analyse("flood", study, out, scenario=scenario, event=event, solver=solver, **options)
+    _analyse("flood", **locals())
 
 
 @app.command()
@@ -161,16 +162,16 @@ def compare(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """The same events under each interaction mode."""
-    _analyse("compare", study, out, events=events, seed=seed, engine=engine, workers=workers, scheduler=scheduler)
+    """Compare the risk with and without interaction between dikes."""
+    _analyse("compare", **locals())
 
 
 @app.command()
 def prioritise(
     study: Study,
-    raise_by: Annotated[float, typer.Option("--raise", metavar="METRES", help="How much a section is raised.")] = 1.0,
-    budget: Annotated[float | None, typer.Option(metavar="MONEY", help="Find the best measures for this sum.")] = None,
-    objective: Annotated[str, typer.Option(metavar="damage|lives|money", help="What to rank by.")] = "damage",
+    raise_by: Annotated[float, _option("METRES", "How much a section is raised.", "--raise")] = 1.0,
+    budget: Annotated[float | None, _option("MONEY", "Find the best measures for this sum, such as 200e6.")] = None,
+    objective: Annotated[str, _option("damage|lives|money", "What to rank by; money counts both.")] = "damage",
     out: Out = None,
     events: Events = None,
     seed: Seed = None,
@@ -180,28 +181,25 @@ def prioritise(
     scheduler: Scheduler = None,
 ) -> None:
     """Rank and sequence reinforcements."""
-    options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
-    _analyse(
-        "prioritise", study, out, raise_by=raise_by, budget=budget, objective=objective, scheduler=scheduler, **options
-    )
+    _analyse("prioritise", **locals())
 
 
 @app.command()
 def calibrate(
     study: Study,
-    floods: Annotated[int | None, typer.Option(metavar="N", help="The number of raster floods.")] = None,
+    floods: Annotated[int | None, _option("N", f"How many floods to compute on every pixel. {_OWN}")] = None,
     out: Out = None,
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Hold the storage cells against raster floods, and tune them."""
-    _analyse("calibrate", study, out, floods=floods, seed=seed, workers=workers, scheduler=scheduler)
+    """Test the storage cells against raster floods, and tune them."""
+    _analyse("calibrate", **locals())
 
 
 @app.command()
 def fragility(study: Study, out: Out = None, seed: Seed = None, workers: Workers = None) -> None:
-    """Fragility curves and failure probabilities from mechanisms."""
+    """Compute fragility curves and failure probabilities."""
     # It takes one core, which is within any limit that `workers` sets.
     _analyse("fragility", study, out, seed=seed)
 
@@ -217,9 +215,8 @@ def standard(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Acceptable risk and the economically optimal safety level."""
-    options = {"events": events, "seed": seed, "engine": engine, "interaction": interaction, "workers": workers}
-    _analyse("standard", study, out, scheduler=scheduler, **options)
+    """Find the acceptable and the economically optimal safety."""
+    _analyse("standard", **locals())
 
 
 def _print_version(wanted: bool) -> None:

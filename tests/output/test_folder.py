@@ -20,6 +20,7 @@ import rasterio
 import shapely
 from geopandas.testing import assert_geodataframe_equal
 from output import sample_findings as samples
+from whole import studies as made
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import folder, swap
@@ -150,6 +151,18 @@ class TestSharing:
         with pytest.raises(InputError, match=r"probability\.tif.*overwrite this input.*--out"):
             write_findings(small(), tmp_path, protected=[tmp_path / "gone", tmp_path / "sub/../probability.tif"])
         assert contents(tmp_path) == before
+
+    def test_data_that_is_no_result_is_not_overwritten_but_a_damaged_result_is(self, tmp_path):
+        samples.risk().tables["zones"].to_file(tmp_path / "risk.gpkg")
+        made.raster(tmp_path / "depth_10.tif")
+        before = contents(tmp_path)
+        with pytest.raises(InputError, match=r"(?s)risk\.gpkg.*not an earlier result.*depth_10\.tif.*not an earlier"):
+            write_findings(small(), tmp_path)
+        assert contents(tmp_path) == before
+        (tmp_path / "risk.gpkg").write_bytes(b"")
+        (tmp_path / "depth_10.tif").write_bytes(b"cut")
+        write_findings(small(), tmp_path)
+        assert_same(read_findings(tmp_path), small())
 
     def test_a_file_is_no_folder(self, tmp_path):
         (tmp_path / "study.toml").touch()

@@ -1,15 +1,22 @@
 """The commands, from a folder of files to the terminal and the files that they write."""
 
+import errno
+import inspect
+import io
 import json
+import sys
 import tomllib
+from pathlib import Path
 
 import geopandas as gpd
 import pyogrio
 import pytest
+import typer
 from whole import studies as made
 from whole.studies import command, saved
 
 import dikerisk
+from dikerisk import cli
 
 NAMES = ["[bold]`${1+1}`{{ 7*7 }}", "=1+1\\\"'</script>"]
 
@@ -53,6 +60,51 @@ def test_results_in_the_study_s_own_folder_spare_its_inputs(tmp_path):
     assert status == 2 and "would overwrite this input" in printed
     assert command("check", tmp_path, "--out", tmp_path)[0] == 0
     assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_check_spares_an_input_of_a_study_that_it_cannot_read(tmp_path):
+    assert command("check", saved(tmp_path))[0] == 0
+    earlier = (tmp_path / "results/check.gpkg").read_bytes()
+    saved(tmp_path, zones={"path": "results/check.gpkg", "layer": "zones"}, simulaton={"events": 5})
+    status, printed = command("check", tmp_path)
+    assert status == 2 and "'simulation'?" in printed
+    assert (tmp_path / "results/check.gpkg").read_bytes() == earlier
+
+
+def test_a_folder_that_cannot_be_written_is_refused_before_the_work(tmp_path, monkeypatch):
+    def denied(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(dikerisk, "compare", pytest.fail, raising=False)
+    status, printed = command("compare", saved(tmp_path), "--out", tmp_path / "study.toml" / "results")
+    assert status == 2 and "A file stands where" in printed
+    monkeypatch.setattr(Path, "mkdir", denied)
+    status, printed = command("compare", tmp_path)
+    assert status == 1 and "Permission denied. Choose another folder" in printed
+
+
+@pytest.mark.parametrize("name", ["run", "flood", "compare", "prioritise", "calibrate", "standard"])
+def test_every_option_reaches_its_function(tmp_path, monkeypatch, name):
+    options = [one for one in typer.main.get_command(cli.app).commands[name].params if one.name not in ("study", "out")]
+    signature, passed = inspect.signature(getattr(dikerisk, name)), {}
+
+    def analysis(*arguments, **keywords):
+        passed.update(signature.bind(*arguments, **keywords).arguments)
+        raise dikerisk.SimulationError("made up")
+
+    monkeypatch.setattr(dikerisk, name, analysis)
+    flags = [word for number, option in enumerate(options) for word in (option.opts[0], number)]
+    assert command(name, saved(tmp_path), *flags) == (1, "Failed: made up\n")
+    assert [float(str(passed[option.name])) for option in options] == list(range(len(options)))
+
+
+def test_a_console_that_lacks_the_letters_of_a_name_gets_their_codes(tmp_path, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    monkeypatch.setattr(sys, "argv", ["dikerisk", "check", str(saved(tmp_path, name="Süd 十勝"))])
+    with pytest.raises(SystemExit, match="^0$"):
+        cli.main()
+    assert console.buffer.getvalue().decode("cp1252").startswith(r"Süd \u5341\u52dd")
 
 
 def test_all_problems_come_together(tmp_path):

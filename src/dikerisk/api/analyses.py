@@ -1,6 +1,7 @@
 """The analyses. Options that are left out take the study's own settings."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,11 +17,13 @@ from dikerisk.api.arguments import StudyOrPath, as_model, as_study
 from dikerisk.api.results import Result
 from dikerisk.api.resumable import ResumableResult
 from dikerisk.output.checkpoint_files import CheckpointFiles
-from dikerisk.problems import InputError, Problem, suggestion
+from dikerisk.problems import InputError, Problem, Problems, suggestion
 from dikerisk.simulation.cell_flood import cell_flood
 from dikerisk.simulation.flood import event_plan, scenario_named, scenario_plan
 from dikerisk.simulation.workers import local_workers, workers_for
+from dikerisk.study.reading import STUDY_FILE
 from dikerisk.study.settings.simulation import Engine, Interaction
+from dikerisk.study.text import decode, full_path, read_bytes
 
 
 def check(study: StudyOrPath) -> Result:
@@ -36,9 +39,16 @@ def checked(study: StudyOrPath) -> tuple[Result, InputError | None]:
     try:
         study = as_study(study)
     except InputError as error:
-        return Result(refusal_findings(error, str(study))), error
+        return Result(refusal_findings(error, str(study)), _named_packages(Path(str(study)))), error
     findings, refusal = check_findings(study)
     return Result(findings, study.files), refusal
+
+
+def _named_packages(path: Path) -> list[Path]:
+    """A refused study has no list of its inputs, so any GeoPackage that its text names counts as one."""
+    toml = path / STUDY_FILE if path.is_dir() else path
+    text = decode(read_bytes(toml, "", Problems()) or b"", None, "", Problems()) or ""
+    return [full_path(name, toml.parent) for name in re.findall(r"""(?i)["']([^"\n=]+\.gpkg)["']""", text)]
 
 
 def run(

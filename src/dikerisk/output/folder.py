@@ -9,11 +9,11 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import geotiff, swap
+from dikerisk.output.destination import check_writable, is_among, not_written, refuse_clashes
 from dikerisk.output.facts import as_json, written_facts
 from dikerisk.output.geopackage import write_geopackage
 from dikerisk.output.kinds import kind_of
 from dikerisk.output.report import report_html
-from dikerisk.problems import InputError, Problem
 
 # A database's journals would corrupt its successor; a raster's overviews and statistics would show the old values.
 _COMPANIONS = {".gpkg": ("-wal", "-shm", "-journal"), ".tif": (".aux.xml", ".ovr")}
@@ -25,11 +25,11 @@ def write_findings(findings: Findings, folder: Path | str, *, protected: Iterabl
     """Write the GeoPackage, rasters, summary and pages of a result, and return their paths.
 
     Rasters that an earlier result of the same kind left are removed. Raises InputError rather than overwrite a
-    `protected` file, and OSError where the files cannot be written; either way the folder keeps what it had.
+    `protected` file or a user's own data, and OSError where the files cannot be written; either way the folder keeps
+    what it had.
     """
     folder, inputs = Path(folder), [Path(path) for path in protected]
-    if any(path.is_file() for path in (folder, *folder.parents)):
-        raise InputError([Problem(str(folder), "", "A file stands where the results folder would be. Choose another.")])
+    check_writable(folder)
     texts, failures = _texts(findings)
     try:
         with _ONE_WRITER:
@@ -37,7 +37,7 @@ def write_findings(findings: Findings, folder: Path | str, *, protected: Iterabl
             swap.recover(folder)
             paths = _write(findings, folder, texts, inputs)
     except (OSError, sqlite3.OperationalError, DataSourceError, DataLayerError) as error:
-        raise _not_written(folder, error) from error
+        raise not_written(folder, error) from error
     for name, failure in failures.items():
         raise RuntimeError(f"The results are in {folder}, but {name} could not be drawn: {failure}") from failure
     return paths
@@ -68,7 +68,7 @@ def _write(findings: Findings, folder: Path, texts: dict[str, str], inputs: Sequ
     package = f"{findings.kind}.gpkg"
     rasters = geotiff.raster_files(findings, folder)
     written = [package, *(raster.file for raster in rasters), *texts]
-    _refuse_clashes([folder / name for name in written], inputs)
+    refuse_clashes([folder / name for name in written], inputs)
     with swap.staged(folder) as stage:
         write_geopackage(findings, rasters, kind_of(findings).looks, stage.new / package)
         for raster in rasters:
@@ -79,36 +79,11 @@ def _write(findings: Findings, folder: Path, texts: dict[str, str], inputs: Sequ
     return [folder / name for name in written]
 
 
-def _refuse_clashes(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
-    clashes = [
-        Problem(str(target), "", f"The results would overwrite {what}. Choose another folder for them (--out).")
-        for target in targets
-        if (what := "this input of the study" if _is_among(target, inputs) else target.is_dir() and "this folder")
-    ]
-    if clashes:
-        raise InputError(clashes)
-
-
-def _is_among(path: Path, others: Sequence[Path]) -> bool:
-    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
-
-
 def _outdated(kind: str, folder: Path, written: Sequence[str], inputs: Sequence[Path]) -> list[str]:
     stale = [
         path.name
         for path in sorted(folder.glob("*.tif"))
-        if path.name not in written and geotiff.owner(path) == kind and not _is_among(path, inputs)
+        if path.name not in written and geotiff.owner(path) == kind and not is_among(path, inputs)
     ]
     companions = [name + end for name in (*written, *stale) for end in _COMPANIONS.get(Path(name).suffix, ())]
-    return stale + [name for name in companions if (folder / name).is_file() and not _is_among(folder / name, inputs)]
-
-
-def _not_written(folder: Path, error: Exception) -> OSError:
-    denied = isinstance(error, PermissionError)
-    remedy = "Close its files in QGIS or any other program" if denied else "See that the disk has room"
-    failure = (PermissionError if denied else OSError)(
-        f"The results could not be written to {folder}: {error}. Earlier results there are unchanged. "
-        f"{remedy}, or choose another folder (--out)."
-    )
-    failure.errno = getattr(error, "errno", None)
-    return failure
+    return stale + [name for name in companions if (folder / name).is_file() and not is_among(folder / name, inputs)]

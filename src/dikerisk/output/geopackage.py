@@ -10,7 +10,6 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import geopandas as gpd
 import pandas as pd
@@ -23,6 +22,7 @@ from dikerisk.output.geotiff import RasterFile
 from dikerisk.output.qgis.looks import Look, looks_of, shapes_of
 from dikerisk.output.qgis.project import project_archive
 from dikerisk.output.qgis.styles import style_document
+from dikerisk.study.calibration import read_only
 
 RECORD = "dikerisk_result"
 VERSION = "1.2"  # the newest that old QGIS releases open without a warning
@@ -70,12 +70,21 @@ def reachable(path: Path) -> Iterator[Path]:
 
 def read_record(path: Path) -> dict[str, Any] | None:
     """What `write_geopackage` recorded, or None for any other file."""
-    address = f"file:///{quote(path.absolute().as_posix().removeprefix('/'), errors='surrogateescape')}?mode=ro"
     try:
-        with closing(sqlite3.connect(address, uri=True)) as database:
+        with read_only(path) as database:
             return {key: json.loads(value) for key, value in database.execute(f"select key, value from {RECORD}")}
     except (sqlite3.Error, ValueError, TypeError):
         return None
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether a file is a sound database that dikerisk did not write."""
+    try:
+        with read_only(path) as database:
+            tables = {name for (name,) in database.execute("select name from sqlite_master")}
+    except sqlite3.Error:
+        return False
+    return bool(tables) and RECORD not in tables
 
 
 def read_table(path: Path, name: str, types: dict[str, str]) -> pd.DataFrame:

@@ -90,14 +90,23 @@ def read_raster(raster: RasterFile, folder: Path) -> dict[str, np.ndarray] | Non
 
 def owner(path: Path) -> str | None:
     """The kind of result that wrote a raster under this name. A user's renamed copy has no owner."""
+    tags = _tags(path) or {}
+    return tags.get("DIKERISK_KIND") if tags.get("DIKERISK_FILE") == path.name else None
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether a file is a sound GeoTIFF that dikerisk did not write."""
+    return (tags := _tags(path)) is not None and "DIKERISK_KIND" not in tags
+
+
+def _tags(path: Path) -> dict[str, str] | None:
     if not path.is_file():
         return None
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.open(path.absolute(), driver="GTiff") as tiff:
-            tags = tiff.tags()
+            return tiff.tags()
     except RasterioError:
         return None
-    return tags.get("DIKERISK_KIND") if tags.get("DIKERISK_FILE") == path.name else None
 
 
 def data_bounds(values: np.ndarray, grid: Grid) -> tuple[float, float, float, float] | None:

@@ -34,6 +34,12 @@ class SavedCalibration:
     fingerprint: dict[str, str] = field(default_factory=dict)
 
 
+def read_only(path: Path) -> closing[sqlite3.Connection]:
+    """A GeoPackage as a database. The address suits drive letters and network shares too."""
+    address = f"file:///{quote(path.absolute().as_posix().removeprefix('/'), errors='surrogateescape')}?mode=ro"
+    return closing(sqlite3.connect(address, uri=True))
+
+
 def read_calibration(name: str, folder: Path | None) -> SavedCalibration:
     path = full_path(name, folder).absolute()
 
@@ -42,9 +48,8 @@ def read_calibration(name: str, folder: Path | None) -> SavedCalibration:
 
     if not path.is_file():
         raise refusal(f"there is no such file in {path.parent}")
-    address = f"file:///{quote(path.as_posix().removeprefix('/'), errors='surrogateescape')}?mode=ro"
     try:
-        with closing(sqlite3.connect(address, uri=True)) as database:
+        with read_only(path) as database:
             [(version,)] = database.execute("select calibration_format from summary")
             if version > CALIBRATION_FORMAT:
                 text = f"it has calibration format {version}, and this dikerisk reads up to {CALIBRATION_FORMAT}"
