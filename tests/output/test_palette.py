@@ -26,6 +26,8 @@ from dikerisk.output import fields, palette, wording
         (wording.percent(0.996), "99.6%"),
         (wording.return_period(1250), "1,250 years"),
         (fields.shown(2012.345, fields.field("level"), 0.02), "2,012.35 ± 0.02"),
+        (fields.shown(0.0231, fields.field("depth_error"), 0.002), "0.023 ± 0.002"),
+        (fields.field("probability", "rings", kind="fragility").alias, "Failure probability"),
         (fields.field("ead_se", "zones", currency="EUR").title, "Risk suffered, standard error (EUR per year)"),
         (fields.field("fatalities", "zones", kind="flood").title, "Fatalities"),
         (fields.field("depth_1250", "raster").title, "Depth, 1 in 1,250 years (m)"),
@@ -52,10 +54,17 @@ def test_probabilities_break_at_round_return_periods():
     assert list(classes.index([0, np.nan])) == [-1, -1]
 
 
+def test_a_ratio_stands_out_to_either_side_of_one_and_an_excess_breaks_at_one():
+    ratios = palette.classes([0.0, 1.0, 2.9], fields.field("ratio_isolated").ramp)
+    assert [ratios.weight(index) > 0.5 for index in ratios.index([0.0, 1.0, 2.9])] == [True, False, True]
+    excess = palette.classes([0.2, 14], fields.field("standard_ratio").ramp)
+    assert excess.index(0.99) != excess.index(1.01)
+
+
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(
     st.lists(st.floats(-1e13, 1e13) | st.floats(0, 1) | st.just(np.nan), max_size=8),
-    st.sampled_from([*palette.RAMPS, "rank", "arrival"]),
+    st.sampled_from([*palette.RAMPS, "rank", "arrival", "ratio", "excess"]),
 )
 def test_every_value_has_one_class_with_a_label_of_its_own(values, ramp):
     classes = palette.classes(values, ramp)

@@ -17,6 +17,7 @@ from dikerisk.analysis.findings import Findings
 from dikerisk.output.digest import html_summary, text_summary
 from dikerisk.output.figures import figures_of
 from dikerisk.output.kinds import KINDS, kind_of
+from dikerisk.output.lookup import meaning
 from dikerisk.output.report import report_html
 
 
@@ -84,6 +85,29 @@ def test_a_rough_or_partial_estimate_says_so():
     assert "rough: its standard error is 30%" in conclusion(findings) and "'isolated'" in conclusion(findings)
 
 
+@pytest.mark.parametrize("make", [samples.priority, samples.flood])
+def test_every_conclusion_names_an_interaction_that_leaves_something_out(make):
+    findings = make()
+    findings.facts.pop("interaction", None)
+    assert "interplay" not in conclusion(findings)
+    findings.facts["settings"]["simulation"] = {"interaction": "isolated"}
+    assert "left out (interaction 'isolated')" in conclusion(findings)
+
+
+def test_a_standard_claims_no_more_than_is_known():
+    ring = {"id": "A", "governing": "economic optimum", "optimum_at": "highest raise", "required_raise": 0.7}
+    rings = pd.DataFrame([ring | {"probability": 0.01, "required_probability": 0.001}])
+    criteria = pd.DataFrame({"ring": ["A"], "criterion": "total risk", "verdict": "probably not met", "raise": 0.2})
+    findings = Findings("standard", {}, {"rings": rings, "criteria": criteria})
+    assert "it probably fails the total risk" in conclusion(findings)
+    assert {"≥ 0.70 m", "0.20"} <= {text.strip() for text in Page(report_html(findings)).texts}
+
+
+def test_the_peak_of_the_sea_is_a_level():
+    findings = Findings("risk", {"settings": {"inflows": [{"river": "a"}], "sea": {"surge": "b"}}}, {})
+    assert [meaning(findings, "events", name).unit for name in ("peak_1", "peak_2")] == ["m³/s", "m"]
+
+
 def test_a_lead_within_the_error_is_not_claimed():
     findings = samples.risk()
     assert "cannot tell" not in conclusion(findings)
@@ -100,7 +124,9 @@ def test_no_breach_is_a_bound_and_no_damage_model_is_not_zero():
 def test_the_priorities_in_words():
     told = conclusion(samples.priority())
     assert "Raising section South bank 4 by 1 m removes most: 2 ± 0.1 million EUR a year" in told
-    assert "North bank 2 causes most risk" in told and "at section North bank 3, from “North bank 2”" in told
+    assert (
+        "North bank 2 causes most risk" in told and "at section North bank 3, from raising section North bank 2" in told
+    )
 
 
 def test_priorities_by_lives_are_not_told_in_money():

@@ -19,7 +19,7 @@ from PIL import Image
 from dikerisk.analysis.findings import Findings
 from dikerisk.grid import Grid
 from dikerisk.output import palette
-from dikerisk.output.webmap import overlays, web_map
+from dikerisk.output.webmap import overlays, risk, web_map
 
 FINDINGS = {"risk": made_up.risk(), "priority": made_up.priority(), "flood": made_up.flood()}
 
@@ -156,18 +156,39 @@ def test_a_flood_one_pixel_wide_survives_a_coarser_picture(monkeypatch):
     assert pixels.any(axis=0).mean() > 0.9
 
 
-def test_a_huge_zone_and_ten_thousand_sections_fit_a_page():
+def test_the_earliest_arrival_survives_a_coarser_picture(monkeypatch):
+    monkeypatch.setattr(overlays, "MOST_PIXELS", 1000)
+    findings = made_up.flood()
+    findings.rasters = {"arrival": np.full(made_up.GRID.shape, 40.0)}
+    findings.rasters["arrival"][::2] = 1
+    layer = choices(scene_of(findings))["Arrival of the water"]
+    picture = Image.open(io.BytesIO(base64.b64decode(layer["pictures"][0].split(",")[1])))
+    middle = picture.convert("RGB").getpixel((picture.width // 2, picture.height // 2))
+    assert layer["symbols"][0]["label"].startswith("up to") and middle == palette.rgb(layer["symbols"][0]["colour"])
+
+
+def test_a_map_names_an_interaction_that_leaves_something_out():
+    findings = made_up.risk()
+    findings.facts["interaction"] = "isolated"
+    assert scene_of(findings)["subject"] == "Flood risk (interaction 'isolated')"
+
+
+def test_a_huge_zone_and_ten_thousand_dike_segments_fit_a_page():
+    """The risk map is the largest. Each segment is a section with a breach location, and every card is full."""
     rng, angles = np.random.default_rng(1), np.linspace(0, 2 * np.pi, 200_000, endpoint=False)
     ring = (20_000 + rng.normal(0, 30, len(angles)))[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-    names, risks = [f"section {number}" for number in range(10_000)], rng.lognormal(10, 2, 10_000)
-    figures = {"ead": risks, "ead_se": risks / 20, "probability": risks / 1e10, "probability_se": risks / 1e11}
-    pieces = ring.reshape(10_000, 20, 2)
+    names, pieces = [f"section {number}" for number in range(10_000)], ring.reshape(10_000, 20, 2)
+    shown = (*risk.SECTION_FIGURES, *risk.BREACH_FIGURES)
+    figures = {name: rng.lognormal(-8 if "probability" in name else 10, 2, 10_000) for name in shown}
+    figures |= {f"{name}_se": values / 20 for name, values in figures.items()}
+    figures |= dict.fromkeys(("id", "section", "ring", "river", "zone"), names)
     tables = {
         "zones": made_up.layer([shapely.Polygon(ring)], id=["huge"]),
-        "sections": made_up.layer(shapely.linestrings(pieces), id=names, **figures),
-        "breaches": made_up.layer(shapely.points(pieces[:, 0]), id=names, section=names, **figures),
+        **dict.fromkeys(("sections", "dikes"), made_up.layer(shapely.linestrings(pieces), **figures)),
+        "breaches": made_up.layer(shapely.points(pieces[:, 0]), **figures),
         "fragility": pd.DataFrame({"breach": names * 2, "level": np.arange(20_000), "probability": 0.5}),
     }
     page = page_of(Findings("risk", {}, tables))
-    assert len(page.encode()) < 15e6
-    assert "section 9999" in page
+    assert len(page.encode()) < 15e6 and "section 9999" in page
+    (outline,) = json.loads(re.search(r'_scene">(.*?)</script>', page)[1])["sets"]["zones"]["paths"][0]
+    assert 100 < len(outline) / 2 < 150_000

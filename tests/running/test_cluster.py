@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -119,6 +120,11 @@ def test_other_versions_are_refused(processes, monkeypatch):
                 list(workers.map(pow, 2, range(3)))
         finally:
             processes.client.run(other, numpy=np.__version__)
+
+
+def test_raster_floods_equal_local_ones(processes):
+    analyse = partial(dikerisk.run, STUDY, events=60, refine=2)
+    assert_identical(analyse(scheduler=processes.client), analyse())
 
 
 def test_a_run_that_loses_a_worker_equals_a_local_run(processes, monkeypatch):

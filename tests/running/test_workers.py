@@ -23,6 +23,13 @@ def test_results_do_not_depend_on_workers_or_batches(study, monkeypatch, engine)
         assert_identical(dikerisk.run(study, engine=engine, workers=2), alone)
 
 
+@pytest.mark.parametrize("analysis", ["compare", "prioritise", "standard"])
+def test_nor_do_the_analyses_that_simulate_variants(study, monkeypatch, analysis):
+    alone = getattr(dikerisk, analysis)(study, engine="peak", workers=1)
+    monkeypatch.setattr(Simulator, "largest_batch", 37)
+    assert_identical(getattr(dikerisk, analysis)(study, engine="peak", workers=2), alone)
+
+
 def test_runs_from_two_threads_do_not_disturb_each_other(study):
     def run(seed):
         return dikerisk.run(study, seed=seed)
@@ -34,15 +41,18 @@ def test_runs_from_two_threads_do_not_disturb_each_other(study):
     assert together[0].summary["ead"].item() != together[1].summary["ead"].item()
 
 
-def test_a_script_needs_no_main_guard(study, tmp_path):
+def test_a_script_needs_no_main_guard_and_its_first_calls_may_come_from_two_threads(study, tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
         "import multiprocessing, sys, dikerisk\n"
         "multiprocessing.set_start_method('spawn')\n"
-        "print(dikerisk.run(sys.argv[1], workers=2).summary['ead'].item())\n"
+        "from concurrent.futures import ThreadPoolExecutor\n"
+        "def risk(analysis):\n"
+        "    return getattr(dikerisk, analysis)(sys.argv[1], workers=2).summary['ead'].item()\n"
+        "print(*(f'{one:.9g}' for one in ThreadPoolExecutor(2).map(risk, ['run', 'compare'])))\n"
     )
     ran = subprocess.run([sys.executable, script, STUDY], capture_output=True, text=True)
-    assert (ran.stdout, ran.stderr) == (f"{dikerisk.run(study).summary['ead'].item()}\n", "")
+    assert (ran.stdout.split(), ran.stderr) == ([f"{dikerisk.run(study).summary['ead'].item():.9g}"] * 2, "")
 
 
 def test_a_saved_result_is_drawn_again_without_its_study(study, tmp_path):

@@ -1,6 +1,7 @@
 """The commands, from a folder of files to the terminal and the files that they write."""
 
 import errno
+import html
 import inspect
 import io
 import json
@@ -9,29 +10,82 @@ import tomllib
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 import pyogrio
 import pytest
 import typer
+from shapely import Point
 from whole import studies as made
 from whole.studies import command, saved
 
 import dikerisk
 from dikerisk import cli
 
-NAMES = ["[bold]`${1+1}`{{ 7*7 }}", "=1+1\\\"'</script>"]
+NAMES = ["[bold]`${1+1}`{{7*7}}$\\x$", "=1+1\\\"'</script>"]
 
 
-def test_odd_names_stay_as_typed(tmp_path):
-    one, other = NAMES
-    layers = {"breaches": made.breaches(NAMES), "zones": made.zones([other, one], floor=11.0)}
+# What users' scripts rely on: for each command its GeoPackage, its other files, and the fields of its tables.
+ESTIMATES = "probability probability_se ead ead_se"
+PROMISED = {
+    "check": ("check", "", {}),
+    "run": (
+        "risk",
+        "summary.json map.html report.html probability.tif ead.tif depth_100.tif",
+        {
+            "summary": f"events {ESTIMATES}",
+            **dict.fromkeys(("breaches", "sections", "zones"), f"id {ESTIMATES}"),
+            "levels": "location return_period level discharge level_no_breach discharge_no_breach",
+            "events": "weight peak_1 damage",
+        },
+    ),
+    "flood": (
+        "flood",
+        "map.html depth_max.tif depth_final.tif",
+        {
+            "breaches": "id opened side width max_discharge volume",
+            "zones": "id max_level final_level flooded_area damage fatalities",
+            "gauges": "id max_level max_discharge final_discharge",
+        },
+    ),
+    "compare": ("compare", "report.html", {"sections": f"id {ESTIMATES}"}),
+    "prioritise": (
+        "priority",
+        "map.html report.html",
+        {"sections": "id ead ead_se reduction rank_contribution rank_reduction", "sequence": "step section ead_after"},
+    ),
+    "fragility": (
+        "fragility",
+        "report.html",
+        {
+            "breaches": "id probability",
+            "sections": "id probability scenario_probability",
+            "curves": "breach mechanism level probability",
+        },
+    ),
+    "standard": ("standard", "report.html", {"rings": "id optimal_raise optimal_probability"}),
+}
+
+
+@pytest.mark.parametrize("name", PROMISED)
+def test_a_command_writes_what_it_promises_with_names_as_typed(tmp_path, name):
+    (one, other), (kind, files, fields) = NAMES, PROMISED[name]
+    layers = {"breaches": made.breaches(NAMES), "zones": made.zones([other, one], population=500)}
+    layers |= {"gauges": made.layer([Point(3000, -200)], id=["gauge"]), "terrain": made.raster(tmp_path / "dem.tif")}
     tables = {"ratings": made.ratings(*NAMES, fall=0.2), "damage": made.damage(*NAMES)}
-    saved(tmp_path, name=one, scenarios=made.scenario(one, name=other), **layers, **tables)
-    for arguments, kind in ((["run", "--engine", "peak"], "risk"), (["flood", "--scenario", other], "flood")):
-        status, printed = command(*arguments, tmp_path, "--out", tmp_path / kind)
-        assert status == 0 and one in printed and other in printed
-        assert gpd.read_file(tmp_path / kind / f"{kind}.gpkg", layer="breaches")["id"].tolist() == NAMES
-        for page in (tmp_path / kind).glob("*.html"):
-            assert other not in page.read_text(encoding="utf-8")
+    tables["costs"] = pd.DataFrame({"section": NAMES, "raise": 1.0, "cost": 1e5})
+    settings = {"simulation": {"events": 40, "return_periods": [100]}, "scenarios": made.scenario(one, name=other)}
+    saved(tmp_path, name=one, description=other, **settings, **layers, **tables)
+    status, printed = command(name, tmp_path, *(["--scenario", other] if name == "flood" else []))
+    assert status == 0 and one in printed and other in printed
+    for file in (f"{kind}.gpkg", *files.split()):
+        assert (tmp_path / "results" / file).is_file() and file in printed
+    for table, columns in fields.items():
+        rows = gpd.read_file(tmp_path / "results" / f"{kind}.gpkg", layer=table)
+        assert set(columns.split()) <= set(rows)
+        assert table not in ("breaches", "sections", "zones", "rings") or set(rows["id"]) == set(NAMES)
+    for page in (tmp_path / "results").glob("*.html"):
+        source = page.read_text(encoding="utf-8")
+        assert other not in source and (page.name == "map.html" or other in html.unescape(source))
 
 
 @pytest.mark.parametrize("name", ["my polders", "new!", "a!b; c#d"])

@@ -47,7 +47,8 @@ def checked(study: StudyOrPath) -> tuple[Result, InputError | None]:
 def _named_packages(path: Path) -> list[Path]:
     """A refused study has no list of its inputs, so any GeoPackage that its text names counts as one."""
     toml = path / STUDY_FILE if path.is_dir() else path
-    text = decode(read_bytes(toml, "", Problems()) or b"", None, "", Problems()) or ""
+    content = read_bytes(toml, "", Problems()) if toml.is_file() else None
+    text = decode(content or b"", None, "", Problems()) or ""
     return [full_path(name, toml.parent) for name in re.findall(r"""(?i)["']([^"\n=]+\.gpkg)["']""", text)]
 
 

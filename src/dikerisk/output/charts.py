@@ -111,6 +111,10 @@ def legend(figure: "Figure", handles: Sequence[Any], labels: Sequence[str], *, c
         text.set(text=label, color=palette.INK, **AS_TYPED)
 
 
+def _legend_columns(labels: Sequence[str]) -> int:
+    return 2 if max(map(len, labels)) > 24 else 3
+
+
 def _draw_lines(axes: "Axes", lines: Sequence[Series], *, steps: bool, positive: bool) -> list[Any]:
     handles = []
     for index, line in enumerate(lines):
@@ -137,7 +141,7 @@ def curves(
 ) -> "Figure":
     """A titled panel of lines for each group, with bands of two standard errors. The groups share one legend."""
     labels = [short(line.label) for line in max(groups.values(), key=len)]
-    columns = 2 if max(map(len, labels)) > 24 else 3
+    columns = _legend_columns(labels)
     figure, axes = panels(
         len(groups),
         height=2.7 if len(groups) == 1 else 1.9,
@@ -159,11 +163,11 @@ def curves(
 
 def bars(names: Sequence[Any], sets: Sequence[Series], title: str) -> "Figure":
     """Horizontal bars from the top down, with whiskers of two standard errors."""
-    labels = [short(name) for name in names]
+    labels, columns = [short(name) for name in names], _legend_columns([one.label for one in sets])
     figure, (axes,) = panels(
         height=max(0.7, len(labels) * (0.1 + 0.13 * len(sets))),
         left=0.4 + 0.078 * max(map(len, labels)),
-        legend_rows=int(len(sets) > 1),
+        legend_rows=math.ceil(len(sets) / columns) if len(sets) > 1 else 0,
     )
     handles, thickness = [], 0.74 / len(sets)
     for index, one in enumerate(sets):
@@ -179,5 +183,5 @@ def bars(names: Sequence[Any], sets: Sequence[Series], title: str) -> "Figure":
     axes.grid(False, axis="y")
     scale(axes, "x", title)
     if len(sets) > 1:
-        legend(figure, handles, [one.label for one in sets], columns=2)
+        legend(figure, handles, [one.label for one in sets], columns=columns)
     return figure

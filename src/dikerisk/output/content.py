@@ -12,7 +12,7 @@ import pandas as pd
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import fields
-from dikerisk.output.lookup import meaning, numbers, rows_of
+from dikerisk.output.lookup import interaction_of, meaning, numbers, rows_of, summary_of
 from dikerisk.output.qgis.looks import Look
 from dikerisk.output.wording import amount, counted, is_missing, names, with_error
 
@@ -108,6 +108,7 @@ def table_of(
     if len(present) < min(2, len(columns)) or not present:
         return None
     head, cells = [], []
+    most = len(rows) if len(rows) == most + 1 else most  # the last row takes no more room than a word about it
     for column in present:
         of, top = meaning(findings, name, column), rows.head(most)
         values, errors = top[column], numbers(top, f"{column}_se")
@@ -117,6 +118,17 @@ def table_of(
         pairs = zip(values, errors, strict=True)
         cells.append([fields.shown(value, of, error) for value, error in pairs])
     return Table(caption, head, list(zip(*cells, strict=True)), max(0, len(rows) - most))
+
+
+def sample_note(findings: Findings) -> str:
+    events = summary_of(findings).get("events", findings.facts.get("events"))
+    count = "" if is_missing(events) else f"From {events:,.0f} simulated floods. "
+    return f"{count}± is one standard error of sampling; it leaves out errors in the input."
+
+
+def interaction_caveat(findings: Findings) -> list[str]:
+    mode = interaction_of(findings)
+    return [] if mode == "full" else [f"Part of the interplay between dikes was left out (interaction '{mode}')."]
 
 
 def yearly_risk(findings: Findings, row: Any, name: str) -> str:

@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import replace
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output.content import Table
+from dikerisk.output.content import Table, sample_note
 from dikerisk.output.kinds import kind_of
 from dikerisk.output.lookup import notices_of
 from dikerisk.output.wording import counted
@@ -24,6 +24,8 @@ def text_summary(findings: Findings) -> str:
     lines += [line for sentence in kind.conclusion(findings) for line in _wrapped(sentence)]
     if table := _leading_table(findings):
         lines += ["", *_text_table(table)]
+    if any("±" in line for line in lines):
+        lines += ["", *_wrapped(sample_note(findings))]
     if notices := notices_of(findings):
         lines += ["", f"{counted(len(notices), 'notice')} about the input:"]
         lines += [line for notice in notices[:MOST_NOTICES] for line in _wrapped(notice, "- ")]

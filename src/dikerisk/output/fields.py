@@ -9,12 +9,16 @@ from dikerisk.output import wording
 
 @dataclass(frozen=True)
 class Field:
-    """`ramp` names the quantity for `palette.classes`. In a unit, ¤ stands for the study's currency."""
+    """`ramp` names the quantity for `palette.classes`. In a unit, ¤ stands for the study's currency.
+
+    `meaning` is for the reader of this table. A value is shown to three significant digits, unless `decimals` is set.
+    """
 
     alias: str
     unit: str = ""
     meaning: str = ""
     ramp: str = "plain"
+    decimals: int | None = None
 
     @property
     def title(self) -> str:
@@ -24,6 +28,19 @@ class Field:
 YEARLY = "per year"
 MONEY = "¤"
 YEARLY_MONEY = "¤ per year"
+_BREACH = Field("Probability of a breach", YEARLY, "Anywhere in the study", "probability")
+_FAILURE = Field("Failure probability", YEARLY, "The chance of a breach in a year", "probability")
+_FLOODING = Field("Flood probability", YEARLY, "The chance of flooding in a year", "probability")
+
+
+def _height(alias: str, meaning: str = "", ramp: str = "plain") -> Field:
+    """A level needs its centimetres, however high the ground."""
+    return Field(alias, "m", meaning, ramp, decimals=2)
+
+
+def _in(tables: str, name: str, meaning: Field) -> dict[str, Field]:
+    return {f"{table}.{name}": meaning for table in tables.split()}
+
 
 # A key is a field's name, or `table.field` where it means something else in that table.
 FIELDS: dict[str, Field] = {
@@ -42,23 +59,17 @@ FIELDS: dict[str, Field] = {
     "from_ring": Field("Water enters", "", "The ring whose dike lets the water in"),
     "to_ring": Field("Damage falls in", "", "The ring that suffers the damage"),
     "chainage": Field("Chainage", "m", "Distance from the head of the reach"),
-    "sill": Field("Sill level", "m", "The bottom of the breach", "height"),
-    "crest": Field("Crest level", "m", "Water runs over above this level", "height"),
-    "bottom": Field("Lowest ground", "m", "", "height"),
+    "sill": _height("Sill level", "The bottom of the breach", "height"),
+    "crest": _height("Crest level", "Water runs over above this level", "height"),
+    "bottom": _height("Lowest ground", "", "height"),
     "length": Field("Length", "m"),
     "area": Field("Area", "m²"),
     "population": Field("Population", "people", "", "lives"),
     "standard": Field("Safety standard", "years", "The required return period"),
     "probability": Field("Probability", YEARLY, "", "probability"),
-    "summary.probability": Field("Probability of a breach", YEARLY, "Anywhere in the study", "probability"),
-    **dict.fromkeys(
-        (f"{table}.probability" for table in ("breaches", "sections", "dikes", "compartments", "mechanisms")),
-        Field("Failure probability", YEARLY, "The chance of a breach in a year", "probability"),
-    ),
-    **dict.fromkeys(
-        ("zones.probability", "rings.probability", "raster.probability"),
-        Field("Flood probability", YEARLY, "The chance of flooding in a year", "probability"),
-    ),
+    **_in("summary modes convergence", "probability", _BREACH),
+    **_in("breaches sections dikes compartments mechanisms section_modes climate_sections", "probability", _FAILURE),
+    **_in("zones rings raster ring_modes climates uncertainty cost_curves criteria", "probability", _FLOODING),
     **dict.fromkeys(
         ("fragility.probability", "curves.probability"),
         Field("Failure probability", "", "Given that the water reaches this level", "probability"),
@@ -68,19 +79,19 @@ FIELDS: dict[str, Field] = {
     "scenario_probability": Field("Scenario probability", YEARLY, "Fails while those upstream hold", "probability"),
     "probability_dependent": Field("If fully dependent", YEARLY, "Lower bound: the weakest segment", "probability"),
     "probability_independent": Field("If independent", YEARLY, "Upper bound: each segment on its own", "probability"),
-    "standard_ratio": Field("Times the standard", "", "The probability over the one that is allowed", "speed"),
+    "standard_ratio": Field("Times the standard", "", "The probability over the one that is allowed", "excess"),
     "meets_standard": Field("Meets its standard", "", "1 where it does, 0 where it does not"),
     "below_standard": Field("Sections below their standard"),
-    "strength_low": Field("Level of 5% failure", "m", "", "height"),
-    "strength_median": Field("Level of 50% failure", "m", "", "height"),
-    "strength_high": Field("Level of 95% failure", "m", "", "height"),
+    "strength_low": _height("Level of 5% failure", "", "height"),
+    "strength_median": _height("Level of 50% failure", "", "height"),
+    "strength_high": _height("Level of 95% failure", "", "height"),
     "distance": Field("Distance along the river", "m"),
     "wave": Field("Wave class", "", "Empty for all classes together"),
     "optimal_probability": Field("Optimal flood probability", YEARLY, "At the least total cost", "probability"),
-    "optimal_raise": Field("Optimal raise", "m", "The raise with the least total cost", "benefit"),
+    "optimal_raise": _height("Optimal raise", "The raise with the least total cost", "benefit"),
     "optimum_at": Field("Optimum lies at", "", "At the highest raise, the true optimum lies higher"),
     "governing": Field("Governing criterion", "", "The one that asks for the largest raise"),
-    "required_raise": Field("Raise needed", "m", "Meets every criterion that was computed", "speed"),
+    "required_raise": _height("Raise needed", "Meets every criterion that was computed", "speed"),
     "required_probability": Field("Flood probability then", YEARLY, "After the raise needed", "probability"),
     "investment": Field("Investment", MONEY, "", "money"),
     "maintenance": Field("Maintenance", MONEY, "Present value", "money"),
@@ -99,10 +110,6 @@ FIELDS: dict[str, Field] = {
     "bound": Field("Percentile", "", "Over fits to other records of the same length"),
     "risk_ratio": Field("Risk ratio", "", "Against the study's own statistics"),
     "climate_trend": Field("Trend", YEARLY, "The steady growth that gives this ratio in `years_ahead`", "share"),
-    **dict.fromkeys(
-        ("climates.probability", "uncertainty.probability", "cost_curves.probability"),
-        Field("Flood probability", YEARLY, "The chance of flooding in a year", "probability"),
-    ),
     "ead": Field("Risk", YEARLY_MONEY, "Expected annual damage", "money"),
     **dict.fromkeys(
         ("breaches.ead", "sections.ead", "dikes.ead"),
@@ -135,33 +142,38 @@ FIELDS: dict[str, Field] = {
     "ead_change": Field("Change in risk", YEARLY_MONEY, "Against `full`, on the same events"),
     "probability_change": Field("Change in probability", YEARLY, "Against `full`, on the same events"),
     "fatalities_change": Field("Change in fatalities", YEARLY, "Against `full`, on the same events"),
-    "level_change": Field("Change in level", "m", "Against `full`, on the same events"),
-    "breaches_per_failure": Field("Breaches in a year with any", "", "Their mean number"),
-    "risk_over_full": Field("Risk over that of `full`", "", "On the same events"),
+    "level_change": _height("Change in level", "Against `full`, on the same events"),
+    "breaches_per_failure": Field("Breaches at a time", "", "Their mean number, in the floods that have any"),
+    "risk_over_full": Field("Risk ratio to full", "", "On the same events"),
     "ead_isolated": Field("Risk, isolated", YEARLY_MONEY, "No dike feels another; damage counts once", "money"),
     "ead_dike_by_dike": Field("Risk, dike by dike", YEARLY_MONEY, "Each section alone, added up", "money"),
-    "ratio_isolated": Field("Isolated over full", "", "Above 1 the conventional analysis overstates", "money"),
-    "ratio_dike_by_dike": Field("Dike by dike over full", "", "Above 1 the plain sum overstates", "money"),
+    "ratio_isolated": Field(
+        "Risk ratio, isolated to full", "", "Above 1 the conventional analysis overstates", "ratio"
+    ),
+    "ratio_dike_by_dike": Field("Risk ratio, dike by dike to full", "", "Above 1 the plain sum overstates", "ratio"),
     "change": Field("Change in risk", YEARLY_MONEY, "Below zero the risk falls"),
     "increase": Field("Risk clearly rises", "", "1 where the rise is more than sampling noise"),
     "cost": Field("Cost", MONEY, "", "money"),
     "budget": Field("Budget", MONEY),
-    "benefit_cost": Field("Benefit-cost ratio", "", "Present value of the risk removed, over the cost", "benefit"),
+    "benefit_cost": Field("Benefit-cost ratio", "", "Present value of the risk removed, over the cost", "benefit", 2),
     "npv": Field("Net present value", MONEY, "Present value of the risk removed, less the cost"),
-    "raise": Field("Raise", "m"),
+    "raise": _height("Raise"),
     "return_period": Field("Return period", "years"),
-    "level": Field("Water level", "m"),
-    "land_level": Field("Level behind the dike", "m"),
-    "level_no_breach": Field("Level if all dikes hold", "m"),
-    "max_level": Field("Highest level", "m"),
-    "final_level": Field("Final level", "m"),
+    "level": _height("Water level"),
+    "land_level": _height("Level behind the dike"),
+    "level_no_breach": _height("Level if all dikes hold"),
+    "max_level": _height("Highest level"),
+    "zones.max_level": _height("Mean highest level", "Over the wet area"),
+    "zones.final_level": _height("Mean final level", "Over the wet area"),
+    "floor": _height("Ground level", "Of a zone without terrain", "height"),
+    "final_level": _height("Final level"),
     "discharge": Field("Discharge", "m³/s"),
     "discharge_no_breach": Field("Discharge if all dikes hold", "m³/s"),
     "max_discharge": Field("Highest discharge", "m³/s"),
     "breaches.max_discharge": Field("Highest discharge", "m³/s", "Through the breach", "speed"),
     "final_discharge": Field("Final discharge", "m³/s"),
-    "depth": Field("Depth", "m", "", "depth"),
-    "max_depth": Field("Greatest depth", "m", "", "depth"),
+    "depth": _height("Depth", "", "depth"),
+    "max_depth": _height("Greatest depth", "", "depth"),
     "depth_max": Field("Greatest depth", "m", "", "depth"),
     "depth_final": Field("Final depth", "m", "", "depth"),
     "depth_frames": Field("Depth through time", "m", "One band for each time", "depth"),
@@ -186,15 +198,15 @@ FIELDS: dict[str, Field] = {
     "fatalities_correction": Field("Correction", YEARLY, "The raster solver's fatalities less the cells'"),
     "damage_cells": Field("Damage on cells", MONEY, "", "money"),
     "fatalities_cells": Field("Fatalities on cells", "", "", "lives"),
-    "level_cells": Field("Level on cells", "m"),
+    "level_cells": _height("Level on cells"),
     **{
-        f"{name}{when}": Field(f"{alias}{label}", unit, meaning, "speed")
-        for name, alias, unit, meaning in (
-            ("depth_error", "Error in depth", "m", "Mean, where the cells or the reference pass 0.1 m"),
-            ("depth_bias", "Bias in depth", "m", "Above zero the cells are deeper than the reference"),
-            ("extent", "Match in extent", "", "Flooded by both over flooded by either, at 0.1 m"),
-            ("damage_error", "Error in damage", "", "As a share of the reference's"),
-        )
+        f"{name}{when}": replace(of, alias=of.alias + label)
+        for name, of in {
+            "depth_error": Field("Error in depth", "m", "Mean, where either flood passes 0.1 m", "speed", 3),
+            "depth_bias": Field("Bias in depth", "m", "Above zero the cells are too deep", "speed", 3),
+            "extent": Field("Match in extent", "", "Flooded by both over flooded by either, at 0.1 m", "share"),
+            "damage_error": Field("Error in damage", "", "As a share of the reference's", "share"),
+        }.items()
         for when, label in (("", ""), ("_before", ", untuned"), ("_after", ", tuned"))
     },
     **{
@@ -206,9 +218,9 @@ FIELDS: dict[str, Field] = {
     "factors.id": Field("Place", "", "A zone or a breach location; empty for everywhere"),
     "factors.factor": Field("Used", "", "1 where the tuning was not kept"),
     "r_squared": Field("R²", "", "The share of the variance that the curve explains"),
-    "damage_fits.shift": Field("Shift", "m", "The cells' level less the reference's"),
-    "error_unshifted": Field("Error, unshifted", "", "As a share of the reference's damage"),
-    "error_shifted": Field("Error, shifted", "", "As a share of the reference's damage"),
+    "damage_fits.shift": _height("Shift", "The cells' level less the reference's"),
+    "error_unshifted": Field("Error, unshifted", "", "As a share of the reference's damage", "share"),
+    "error_shifted": Field("Error, shifted", "", "As a share of the reference's damage", "share"),
     "split": Field("Share of the flow", "", "At a bifurcation"),
     "downstream": Field("Flows into"),
     "to": Field("Tied to"),
@@ -227,6 +239,8 @@ def field(name: str, table: str = "", *, currency: str = "", kind: str = "") -> 
     found = FIELDS.get(f"{table}.{name}") or FIELDS.get(name) or _numbered(name) or Field(readable(name))
     if name in ("fatalities", "affected") and (kind == "flood" or table in _OF_ONE_EVENT):
         found = replace(found, unit="")
+    if found == _FLOODING and kind == "fragility":  # it knows when dikes fail, and not where the water goes
+        found = _FAILURE
     return replace(found, unit=found.unit.replace(MONEY, currency).strip())
 
 
@@ -245,7 +259,7 @@ def _numbered(name: str) -> Field | None:
 
 
 def readable(name: str) -> str:
-    words = name.replace("_", " ")
+    words = "CRS" if name == "crs" else name.replace("_", " ")
     return words[:1].upper() + words[1:]
 
 
@@ -261,10 +275,9 @@ def shown(value: Any, of: Field, error: Any = None) -> str:
         return "none seen" if value == 0 and error == 0 else wording.chance(value, error)
     if of.ramp == "share":
         return wording.with_error(100 * value, None if wording.is_missing(error) else 100 * error) + "%"
-    # A level needs its centimetres, however high the ground; a ratio to a cost matters only near 1.
-    is_level = of.unit == "m" and (abs(value) < 20 or of.ramp == "height" or "level" in of.alias.lower())
-    if is_level or of == FIELDS["benefit_cost"]:
-        return f"{value:z,.2f}" + ("" if wording.is_missing(error) or not error else f" ± {max(error, 0.01):.2f}")
+    if (places := of.decimals) is not None:
+        spread = "" if wording.is_missing(error) or not error else f" ± {max(error, 10**-places):.{places}f}"
+        return f"{value:z,.{places}f}{spread}"
     if wording.is_missing(error) and abs(value) < 1e6 and float(value).is_integer() and of.ramp in ("plain", "rank"):
         return f"{int(value):,}"
     return wording.with_error(value, error)

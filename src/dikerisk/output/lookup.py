@@ -30,9 +30,20 @@ def objective_of(findings: Findings) -> str:
     return next(iter(findings.tables.get("summary", {}).get("objective", ())), "damage")
 
 
+def settings_of(findings: Findings, section: str) -> Any:
+    """A section of the study's settings, as used."""
+    return (findings.facts.get("settings") or {}).get(section) or {}
+
+
+def interaction_of(findings: Findings) -> str:
+    return findings.facts.get("interaction") or settings_of(findings, "simulation").get("interaction", "full")
+
+
 def meaning(findings: Findings, table: str, name: str) -> fields.Field:
     """A field with its unit in this result. The table of a raster is 'raster'."""
     found = fields.field(name, table, currency=currency(findings), kind=findings.kind)
+    if settings_of(findings, "sea") and name == f"peak_{len(settings_of(findings, 'inflows')) + 1}":  # the last load
+        return fields.Field("Peak of the sea", "m")
     if name.removesuffix("_se") in fields.OF_THE_OBJECTIVE and objective_of(findings) == "lives":
         return replace(found, unit="lives per year")
     return found

@@ -53,7 +53,7 @@ def _draw(findings: Findings, table: str, field: str, raster: str) -> "Figure":
     axes.set_axis_off()
     metres = max((east - west) / charts.WIDTH, (north - south) / height)  # per inch
     tolerance = metres * charts.WIDTH / DETAIL
-    zones = _placed(findings, "zones")
+    zones = _placed(findings, "zones" if "zones" in findings.tables else "rings")
     _areas(axes, zones, tolerance, facecolor=palette.LAND, edgecolor="none", zorder=0)
     _areas(axes, zones, tolerance, facecolor="none", edgecolor=palette.BORDER, zorder=3)
     _lines(axes, _placed(findings, "rivers"), tolerance, color=palette.RIVER, linewidth=1.6, zorder=3)
@@ -76,7 +76,7 @@ def _draw(findings: Findings, table: str, field: str, raster: str) -> "Figure":
 
 
 def _box(findings: Findings, table: str, raster: str) -> tuple[float, float, float, float]:
-    boxes = [rows.total_bounds for name in (table, "zones", "dikes") if len(rows := _placed(findings, name))]
+    boxes = [rows.total_bounds for name in (table, "zones", "rings", "dikes") if len(rows := _placed(findings, name))]
     if raster and findings.grid:
         boxes.append(data_bounds(findings.rasters[raster], findings.grid) or findings.grid.bounds)
     corners = np.array(boxes).reshape(-1, 2)
@@ -165,7 +165,8 @@ def _names(axes: "Axes", findings: Findings, table: str, field: str, metres: flo
     rows, ramp = _placed(findings, table), meaning(findings, table, field).ramp
     values = numbers(rows, field)
     classes = palette.classes(values, ramp)
-    order = np.argsort(values if classes.falling else -values, kind="stable")
+    weights = [classes.weight(index) for index in classes.index(values)]
+    order = np.lexsort((values if ramp in palette.LOWEST_FIRST else -values, np.negative(weights)))
     order = order[classes.index(values[order]) >= 0][:MOST_NAMES] if "id" in rows else order[:0]
     drawn = shapely.STRtree(
         [shape for name in (table, "rivers", "dikes") for shape in _placed(findings, name).geometry]

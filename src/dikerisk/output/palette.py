@@ -1,7 +1,7 @@
 """Colours and class breaks, shared by the QGIS styles, the web maps and the reports.
 
-Every ramp runs from light to dark, so its order survives colour blindness and a grey printer. The ramps follow
-ColorBrewer (Brewer, Harrower and Penn State University); the distinct colours are Okabe and Ito's.
+But for a ratio, colours run from light to dark, so their order survives colour blindness and a grey printer.
+The ramps follow ColorBrewer (Brewer, Harrower and Penn State University); the distinct colours are Okabe and Ito's.
 """
 
 import math
@@ -36,7 +36,16 @@ RAMPS: dict[str, tuple[str, ...]] = {
     "height": ("#f6efd9", "#e8d9ab", "#d4b878", "#b58f4f", "#8c6531", "#5c3f1a"),
     "plain": ("#d0e1e6", "#a6c6d0", "#74a5b5", "#47819a", "#275f7c", "#123c55"),
 }
-DEPTH_BREAKS = (0.5, 1.0, 2.0, 3.0, 5.0)
+# The same whatever the values, so that maps can be compared and no class holds both a pass and a fail.
+FIXED_BREAKS = {
+    "depth": (0.5, 1.0, 2.0, 3.0, 5.0),
+    "ratio": (0.5, 0.9, 1.1, 2.0, 5.0),
+    "excess": (0.1, 0.3, 1.0, 3.0, 10.0),
+}
+_BOTH_WAYS = ("#b35806", "#f1a340", "#e3e3e3", "#b2abd2", "#8073ac", "#542788")  # for the classes of a ratio
+_BORROWED = {"rank": "money", "arrival": "time", "excess": "speed"}
+MOST_CLASSES = 6
+LOWEST_FIRST = ("rank", "arrival")
 HOUR_BREAKS = (0.25, 0.5, 1.0, 2.0, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0, 168.0, 336.0, 720.0)
 RETURN_PERIOD_STEPS = ((1.0, 2.0, 5.0), (1.0, 3.0), (1.0,))
 _SPANS_DECADES = ("money", "lives", "benefit", "speed")
@@ -66,12 +75,17 @@ class Classes:
     colours: tuple[str, ...]
     labels: tuple[str, ...]
     positive_only: bool
-    falling: bool = False
+    quietest: int = 0
+
+    @property
+    def falling(self) -> bool:
+        """Whether the lowest values stand out most."""
+        return self.quietest == len(self.breaks) > 0
 
     def weight(self, index: int) -> float:
-        """How much a class should stand out, from 0 to 1. With `falling`, the lowest values stand out most."""
-        share = index / len(self.breaks) if self.breaks else 0.5
-        return 1 - share if self.falling else share
+        """How much a class should stand out, from 0 for the `quietest` to 1."""
+        furthest = max(self.quietest, len(self.breaks) - self.quietest)
+        return abs(index - self.quietest) / furthest if furthest else 0.5
 
     def index(self, values: ArrayLike) -> np.ndarray:
         """The class of each value, or -1 for none."""
@@ -80,25 +94,25 @@ class Classes:
         return np.where(classed, np.searchsorted(self.breaks, numbers), -1)
 
 
-def classes(values: ArrayLike, ramp: str, *, unit: str = "", most: int = 6) -> Classes:
+def classes(values: ArrayLike, ramp: str, *, unit: str = "") -> Classes:
     """Round, labelled classes for values of the quantity that a ramp stands for.
 
-    Beside the keys of RAMPS there are 'rank' (rank 1 is darkest) and 'arrival' (the earliest is darkest).
-    Depths always get the same classes, so that maps can be compared.
+    Beside the keys of RAMPS there are 'rank' (rank 1 is darkest), 'arrival' (the earliest is darkest), 'excess'
+    (times a limit) and 'ratio' (darker to either side of 1).
     """
-    positive_only = ramp not in ("height", "plain", "arrival")
+    positive_only = ramp not in ("height", "plain", "arrival", "ratio")
     numbers = np.asarray(values, dtype=float).ravel()
     numbers = numbers[np.isfinite(numbers) & (numbers > 0 if positive_only else True)]
-    breaks = _breaks(numbers, ramp, most)
-    shades = colours({"rank": "money", "arrival": "time"}.get(ramp, ramp), len(breaks) + 1)
-    labels = _labels(breaks, numbers, ramp, unit)
-    falling = ramp in ("rank", "arrival")
-    return Classes(tuple(breaks), shades[::-1] if falling else shades, labels, positive_only, falling)
+    breaks = FIXED_BREAKS.get(ramp) or tuple(_breaks(numbers, ramp, MOST_CLASSES))
+    shades, labels = colours(_BORROWED.get(ramp, ramp), len(breaks) + 1), _labels(breaks, numbers, ramp, unit)
+    if ramp == "ratio":
+        return Classes(breaks, _BOTH_WAYS, labels, positive_only, quietest=int(np.searchsorted(breaks, 1)))
+    if ramp in LOWEST_FIRST:
+        return Classes(breaks, shades[::-1], labels, positive_only, quietest=len(breaks))
+    return Classes(breaks, shades, labels, positive_only)
 
 
 def _breaks(numbers: np.ndarray, ramp: str, most: int) -> list[float]:
-    if ramp == "depth":
-        return list(DEPTH_BREAKS)
     if not numbers.size:
         return []
     # A few extreme pixels, or a few hills, would otherwise claim most of the classes.

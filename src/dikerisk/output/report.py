@@ -47,7 +47,8 @@ def report_html(findings: Findings) -> str:
         headlines=kind.headlines(findings),
         parts=list(kind.parts_of(findings)),
         method=_method(facts),
-        settings=_settings(facts.get("settings") or {}),
+        # A record of losses has no study, so that its settings are mere defaults.
+        settings=_settings(facts.get("settings") or {}) if facts.get("inputs") else [],
         notices=notices_of(findings),
         inputs=_pairs(facts.get("inputs")),
         versions=_pairs(facts.get("versions")),

@@ -1,6 +1,7 @@
 """Numbers and lists as a reader wants them: the same in the terminal, the reports, the maps and QGIS."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -86,3 +87,8 @@ def names(items: Sequence[Any], most: int = 5) -> str:
 
 def counted(count: int, thing: str, things: str = "") -> str:
     return f"{count:,} {thing if count == 1 else things or thing + 's'}"
+
+
+def called(noun: str, name: str) -> str:
+    """A bare number beside other numbers would not say what it is."""
+    return f"{noun} {name}" if re.fullmatch(r"[\d._-]+", name) else name

@@ -40,13 +40,14 @@ def _verdict(summary: Mapping[str, Any]) -> list[str]:
             f"{opening} Without tuning, {_errors(summary, 'before')}.",
             "The cells are not tuned: that takes at least two floods, so that one is left to judge the result.",
         ]
+    judged = "flood" if held_out == 1 else counted(held_out, "flood")
     told = [
-        f"{opening} In the {counted(held_out, 'flood')} not used for tuning, {_errors(summary, 'before')}.",
+        f"{opening} In the {judged} not used for tuning, {_errors(summary, 'before')}.",
         f"After tuning, {_errors(summary, 'after')}.",
     ]
     if not summary["tuned"]:
-        return [*told, "Tuning did not clearly help on those floods, so the cells are kept as they are."]
-    return [*told, 'The tuning is kept. To use it, set calibration = "results/calibration.gpkg" under [inundation].']
+        return [*told, "Tuning did not clearly help there, so the cells are kept as they are."]
+    return [*told, "The tuning is kept. To use it, name calibration.gpkg as `calibration` under [inundation]."]
 
 
 def _hazards(summary: Mapping[str, Any]) -> str:
@@ -157,7 +158,7 @@ def _damage_curves(findings: Findings) -> Part | None:
     caption = "The damage to each zone's land use against its mean level."
     blocks = [
         "Each curve is D = a ln(level - datum) + b, shifted by the mean difference between the cells' level and the "
-        "reference's. Its errors are those in the floods that it was fitted to. The table damage holds the curves; a "
+        "reference's. Its errors are those in the floods that it was fitted to. The table “damage” holds the curves; a "
         "run uses them only if the study names that table.",
         table_of(findings, "damage_fits", columns, "The fits"),
         Chart("damage_curves", caption, lambda: _draw_curves(findings, zones)) if zones else None,

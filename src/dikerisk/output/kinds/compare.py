@@ -77,10 +77,11 @@ def _understated(findings: Findings) -> str:
     if (lower := clear[numbers(clear, "probability_change") < 0]).empty:
         return ""
     worst = lower.iloc[0]
-    found = chance(worst["probability"]) if worst["probability"] else "no failure"
+    found = f"a failure chance of {chance(worst['probability'])} a year" if worst["probability"] else "no failure"
+    in_system = chance(worst["probability"] - worst["probability_change"])
     return (
-        f"It is not on the safe side everywhere: section {worst['section']} fails with a yearly chance of "
-        f"{chance(worst['probability'] - worst['probability_change'])}, where it finds {found}."
+        f"The conventional analysis is not on the safe side everywhere: it finds {found} for section "
+        f"{worst['section']}, against {in_system} with every interaction counted."
     )
 
 
@@ -137,6 +138,7 @@ def _bars(findings: Findings, table: str, key: str, field: str, caption: str) ->
 
 def _rings(findings: Findings) -> Part:
     rows = rows_of(findings, "ring_modes", "mode", "ring").sort_values("ring", kind="stable")
+    rows = rows[~rows["mode"].isin(rows_of(findings, "modes", "mode", "same_as")["mode"])]
     columns = ("ring", "mode", "ead", "ead_change", "probability")
     return Part(
         "By ring",
@@ -150,7 +152,7 @@ def _rings(findings: Findings) -> Part:
 def _sections(findings: Findings) -> Part:
     rows = largest_first(rows_of(findings, "sections", "id"), "ead_dike_by_dike")
     columns = ("id", "ead", "ead_isolated", "ead_dike_by_dike", "ratio_isolated")
-    caption = "The risk that each section causes in isolation, over the risk that it causes in the system."
+    caption = "Each section's risk in isolation, over its risk in the system. Below 1, isolation understates it."
     return Part(
         "By section",
         [
@@ -169,7 +171,8 @@ def _levels(findings: Findings) -> Part | None:
     period = min(rows["return_period"].unique(), key=lambda years: abs(np.log(years / 1000)))
     rows = rows[rows["return_period"] == period]
     rows = largest_first(rows.assign(size=rows["level_change"].abs()), "size").groupby("mode", sort=False).head(3)
-    rows, columns = rows[rows["size"] >= 0.005], ("mode", "location", "level", "level_change", "discharge")
+    rows = rows[rows["size"] >= 0.005].sort_values("mode", kind="stable")
+    columns = ("mode", "location", "level", "level_change", "discharge")
     caption = f"The {number(period, 8)}-year water level, where each mode changes it most"
     return Part("Water levels", [table_of(findings, "levels", columns, caption, rows=rows, most=21)])
 

@@ -4,8 +4,18 @@ import numpy as np
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import charts, wording
-from dikerisk.output.content import Chart, Headline, Kind, Part, table_of
-from dikerisk.output.lookup import above_zero, currency, largest_first, meaning, numbers, rows_of, summary_of
+from dikerisk.output.content import Chart, Headline, Kind, Part, interaction_caveat, table_of
+from dikerisk.output.lookup import (
+    above_zero,
+    currency,
+    largest_first,
+    meaning,
+    numbers,
+    rows_of,
+    settings_of,
+    summary_of,
+    texts,
+)
 from dikerisk.output.overview import overview
 from dikerisk.output.qgis.looks import Look
 from dikerisk.output.wording import amount, counted, is_missing, names, number
@@ -19,6 +29,8 @@ def _conclusion(findings: Findings) -> list[str]:
     if len(rows_of(findings, "breaches")):
         opened = rows_of(findings, "breaches", "id", "opened").sort_values("opened", kind="stable")
         places = f"{counted(len(opened), 'place')}: {names(list(opened['id']))}"
+        behind = texts(opened, "side").count("land")
+        places += f" ({behind:,} of them from the land side)" if behind else ""
         sentences.append(f"The dikes breach in {places}." if len(opened) else "No dike breaches.")
     if not is_missing(area := summary.get("flooded_area")):
         deepest = "" if is_missing(depth := _deepest(findings)) else f", up to {number(depth, 2)} m deep"
@@ -37,7 +49,8 @@ def _conclusion(findings: Findings) -> list[str]:
     sentences += [f"About {names(people)}."] if people else []
     scenario = f" ({summary['scenario']})" if isinstance(summary.get("scenario"), str) else ""
     solver = f", computed with {_SOLVERS[summary['solver']]}" if summary.get("solver") in _SOLVERS else ""
-    return [*sentences, f"This is one scenario{scenario}{solver}. It says what would happen, not how likely that is."]
+    sentences.append(f"This is one scenario{scenario}{solver}. It says what would happen, not how likely that is.")
+    return sentences + interaction_caveat(findings)
 
 
 def _area(square_metres: float) -> str:
@@ -53,7 +66,7 @@ def _headlines(findings: Findings) -> list[Headline]:
     figures = (
         ("flooded_area", "Flooded area", _area, ""),
         ("damage", "Damage", amount, currency(findings)),
-        ("affected", "People flooded", lambda value: amount(value, 2), ""),
+        ("affected", "People affected", lambda value: amount(value, 2), ""),
         ("fatalities", "Lives lost", lambda value: amount(value, 2), "expected"),
     )
     return [
@@ -78,9 +91,9 @@ def _extent(findings: Findings) -> Part:
     return Part(
         "Where the water goes",
         [
+            "Time 0 is the peak of the first inflow at its entry." if settings_of(findings, "inflows") else None,
             picture,
             table_of(findings, "zones", columns, "Zones", rows=zones),
-            _series(findings, "zone", "level", "The water level in the zones."),
             table_of(findings, "points", ("id", "max_depth", "arrival"), "Points of interest", rows=points),
             _series(findings, "point", "depth", "The depth at the points of interest."),
         ],

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
+from dikerisk.dikes.strength import GIVEN
 from dikerisk.output import charts, wording
 from dikerisk.output.charts import Series
 from dikerisk.output.content import Chart, Headline, Kind, Part, standards_verdict, table_of
@@ -35,7 +36,7 @@ def _probability(findings: Findings) -> str:
     chance = wording.chance(probability, summary.get("probability_se"))
     text = f"The chance that a dike fails somewhere is {chance} a year."
     low, high = (wording.one_in(summary.get(f"probability_{name}")) for name in ("dependent", "independent"))
-    return text if low == high else f"{text} It is {low} if all segments are fully dependent, and {high} if none are."
+    return text if low == high else f"{text} It is {low} if all segments are fully dependent, {high} if independent."
 
 
 def _weakest(findings: Findings) -> str:
@@ -43,7 +44,7 @@ def _weakest(findings: Findings) -> str:
     if places.empty:
         return ""
     first = places.iloc[0]
-    cause = "" if first["mechanism"] == "given" else f", mostly by {_words(first['mechanism'])}"
+    cause = "" if first["mechanism"] == GIVEN else f", mostly by {_words(first['mechanism'])}"
     return f"The weakest location is {first['id']}: {wording.one_in(first['probability'])} a year{cause}."
 
 
@@ -77,9 +78,9 @@ def _most_uncertain(findings: Findings) -> str:
 def _headlines(findings: Findings) -> list[Headline]:
     summary, headlines = summary_of(findings), []
     if not wording.is_missing(probability := summary.get("probability")):
-        headlines.append(Headline("Chance of a failure", wording.one_in(probability), "a year"))
+        headlines.append(Headline("Chance of a failure", wording.one_in(probability), "per year"))
     if len(ranked := above_zero(rows_of(findings, "sections", "id", "probability"), "probability")) > 1:
-        note = f"{wording.one_in(ranked['probability'].iloc[0])} a year"
+        note = f"{wording.one_in(ranked['probability'].iloc[0])} per year"
         headlines.append(Headline("Weakest section", charts.short(ranked["id"].iloc[0]), note))
     if len(judged := rows_of(findings, "sections", "meets_standard")):
         count = int((judged["meets_standard"] == 0).sum())

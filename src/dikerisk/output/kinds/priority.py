@@ -6,11 +6,22 @@ import pandas as pd
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import charts, palette
 from dikerisk.output.charts import Series
-from dikerisk.output.content import BANDS, WHISKERS, Chart, Headline, Kind, Part, headline_of, table_of, yearly_risk
-from dikerisk.output.lookup import above_zero, largest_first, meaning, numbers, objective_of, rows_of, summary_of
+from dikerisk.output.content import (
+    BANDS,
+    WHISKERS,
+    Chart,
+    Headline,
+    Kind,
+    Part,
+    headline_of,
+    interaction_caveat,
+    table_of,
+    yearly_risk,
+)
+from dikerisk.output.lookup import above_zero, largest_first, meaning, numbers, objective_of, rows_of, summary_of, texts
 from dikerisk.output.overview import overview
 from dikerisk.output.qgis.looks import Look
-from dikerisk.output.wording import counted, is_missing, money, names, number, percent, with_error
+from dikerisk.output.wording import called, counted, is_missing, money, names, number, percent, with_error
 
 MOST_BARS = 12
 FIRST_STEPS = 3
@@ -20,8 +31,22 @@ def _ranked(findings: Findings) -> pd.DataFrame:
     return largest_first(rows_of(findings, "sections", "id", "reduction"), "reduction")
 
 
+def _told(findings: Findings, measure: str, height: float | None = None) -> str:
+    """The raising of one section is a measure that has only the section's id for a name."""
+    if measure not in texts(rows_of(findings, "sections"), "id"):
+        return f"“{measure}”"
+    return f"raising section {measure}" + ("" if is_missing(height) else f" by {number(height)} m")
+
+
+def _with_names(findings: Findings, rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    sections = set(texts(rows_of(findings, "sections"), "id"))
+    return rows.assign(**{column: [f"Section {one}" if one in sections else one for one in texts(rows, column)]})
+
+
 def _conclusion(findings: Findings) -> list[str]:
-    return [text for tell in (_first, _contrast, _steps, _best_measure, _plan, _harm) if (text := tell(findings))]
+    return [
+        text for tell in (_first, _contrast, _steps, _best_measure, _plan, _harm) if (text := tell(findings))
+    ] + interaction_caveat(findings)
 
 
 def _first(findings: Findings) -> str:
@@ -33,11 +58,11 @@ def _first(findings: Findings) -> str:
     best = ranked.iloc[0]
     by = "" if is_missing(summary.get("raise")) else f" by {number(summary['raise'])} m"
     text = f"{today}Raising section {best['id']}{by} removes most: {yearly_risk(findings, best, 'reduction')}."
-    if len(ranked) > 1 and numbers(ranked, "tied_reduction")[0] == 1:
-        text += f" The sample cannot tell it from {ranked['id'].iloc[1]}, which comes second."
     if (ratio := numbers(ranked, "benefit_cost")[0]) > 0:
         what = "The damage that it avoids" if objective_of(findings) == "lives" else "Its benefit"
         text += f" {what} is {with_error(ratio, numbers(ranked, 'benefit_cost_se')[0])} times its cost."
+    if len(ranked) > 1 and numbers(ranked, "tied_reduction")[0] == 1:
+        text += f" The sample cannot tell it from section {ranked['id'].iloc[1]}, which comes second."
     return text
 
 
@@ -77,7 +102,8 @@ def _plan(findings: Findings) -> str:
     unit = meaning(findings, "plan", "cost").unit
     if plan.empty:
         return f"No measure that lowers the risk was found within the budget of {money(budget, unit)}."
-    chosen = names(list(plan["measure"].unique()))
+    heights = dict(zip(plan["measure"], numbers(plan, "raise"), strict=True))
+    chosen = names([_told(findings, measure, height) for measure, height in heights.items()])
     summary = summary_of(findings)
     left = "" if is_missing(summary.get("ead_after")) else f" It leaves {yearly_risk(findings, summary, 'ead_after')}."
     return f"The best plan found within {money(budget, unit)} costs {money(plan['cost'].sum(), unit)}: {chosen}.{left}"
@@ -92,9 +118,10 @@ def _harm(findings: Findings) -> str:
     if (rises := _increases(findings)).empty:
         return ""
     worst = rises.iloc[0]
+    cause = _told(findings, worst["measure"])
     return (
         f"The risk elsewhere clearly rises with {counted(rises['measure'].nunique(), 'measure')}. The largest rise is "
-        f"{yearly_risk(findings, worst, 'change')} at {worst['on']} {worst['id']}, from “{worst['measure']}”."
+        f"{yearly_risk(findings, worst, 'change')} at {worst['on']} {worst['id']}, from {cause}."
     )
 
 
@@ -105,7 +132,7 @@ def _headlines(findings: Findings) -> list[Headline]:
     if len(ranked):
         best, total = ranked.iloc[0], summary.get("ead")
         share = f"removes {percent(best['reduction'] / total)} of the risk" if total and total > 0 else ""
-        headlines.append(Headline("Most effective section", str(best["id"]), share))
+        headlines.append(Headline("Most effective section", charts.short(called("Section", str(best["id"]))), share))
         headlines += headline_of("Risk that it removes", best, "reduction", unit)
     return headlines
 
@@ -131,7 +158,10 @@ def _ranking(findings: Findings) -> Part | None:
             "can be far less than the risk that the section causes: water that no longer leaves the river there "
             "loads the next dike.",
             overview(
-                findings, "The sections by the risk that raising removes.", table="sections", field="rank_reduction"
+                findings,
+                "The sections, ranked by the risk that raising them removes.",
+                table="sections",
+                field="rank_reduction",
             ),
             Chart(
                 "ranking",
@@ -150,7 +180,10 @@ def _sequence(findings: Findings) -> Part | None:
     top, summary = steps.head(MOST_BARS), summary_of(findings)
     labels = [
         "now",
-        *(f"step {step:.0f}: {section}" for step, section in zip(top["step"], top["section"], strict=True)),
+        *(
+            f"step {step:.0f}: {called('section', section)}"
+            for step, section in zip(top["step"], top["section"], strict=True)
+        ),
     ]
     risk, error = (np.array([summary.get(f"ead{end}"), *numbers(top, f"ead_after{end}")], float) for end in ("", "_se"))
     left = Series("", (), risk, error, palette.RAMPS["money"][2])
@@ -175,7 +208,7 @@ def _spending(findings: Findings) -> Part:
     titles = [meaning(findings, "spending", name).title for name in ("cost", "ead")]
     caption = f"The least risk found for each amount of money. {BANDS}"
     chart = Chart("spending", caption, lambda: charts.curves({"": [line]}, titles[0], titles[1], steps=True))
-    measures = largest_first(rows_of(findings, "measures", "name"), "reduction")
+    measures = _with_names(findings, largest_first(rows_of(findings, "measures", "name"), "reduction"), "name")
     columns = ("name", "kind", "reduction", "cost", "benefit_cost", "npv")
     return Part(
         "Measures and money",
@@ -190,11 +223,13 @@ def _spending(findings: Findings) -> Part:
 def _losers(findings: Findings) -> Part | None:
     if (rises := _increases(findings)).empty:
         return None
+    places = [f"{on} {name}" for on, name in zip(rises["on"], rises["id"], strict=True)]
+    rises = _with_names(findings, rises.assign(place=places), "measure")
     return Part(
         "Who loses",
         [
             "A stronger dike keeps more water in the river. These rises in risk are more than chance in the sample.",
-            table_of(findings, "effects", ("measure", "on", "id", "change"), "Rises in risk", rows=rises),
+            table_of(findings, "effects", ("measure", "place", "change"), "Rises in risk", rows=rises),
         ],
     )
 

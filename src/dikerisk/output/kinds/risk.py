@@ -4,19 +4,19 @@ import math
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import wording
-from dikerisk.output.content import Headline, Kind, headline_of, standards_verdict
+from dikerisk.output.content import Headline, Kind, headline_of, interaction_caveat, standards_verdict
 from dikerisk.output.kinds import risk_curves, risk_outlook, risk_refinement, risk_shares
-from dikerisk.output.lookup import above_zero, currency, meaning, numbers, rows_of, summary_of
+from dikerisk.output.lookup import above_zero, currency, meaning, numbers, rows_of, summary_of, texts
 from dikerisk.output.qgis.looks import Look
-from dikerisk.output.wording import is_missing, names, one_in, percent, with_error
+from dikerisk.output.wording import called, is_missing, names, one_in, percent, with_error
 
 LIFETIME = 50
 ROUGH = 0.1  # the relative standard error past which the reader is warned
 
 
 def _conclusion(findings: Findings) -> list[str]:
-    tellers = (_probability, _damage, _people, risk_refinement.conclusion, _causes, _standards, _transfers, _caveats)
-    return [text for tell in tellers if (text := tell(findings))]
+    tellers = (_probability, _damage, _people, risk_refinement.conclusion, _causes, _standards, _transfers, _roughness)
+    return [text for tell in tellers if (text := tell(findings))] + interaction_caveat(findings)
 
 
 def _probability(findings: Findings) -> str:
@@ -64,10 +64,11 @@ def _causes(findings: Findings) -> str:
     shares = numbers(ranked, "ead") / (ranked["ead"].sum() if is_missing(total) or not total else total)
     text = f"Section {ranked['id'].iloc[0]} causes the largest part of the risk: {percent(shares[0])}"
     risks, errors = numbers(ranked, "ead")[:2], numbers(ranked, "ead_se")[:2]
+    next_two = [called("section", name) for name in texts(ranked, "id")[1:3]]
     close = len(ranked) > 1 and risks[0] - risks[1] < 2 * math.hypot(*errors)
-    text += f", though the sample cannot tell it from {ranked['id'].iloc[1]}." if close else "."
+    text += f", though the sample cannot tell it from {next_two[0]}." if close else "."
     if len(ranked) > 3:
-        text += f" Together with {names(list(ranked['id'][1:3]))} it causes {percent(shares[:3].sum())}."
+        text += f" Together with {names(next_two)} it causes {percent(shares[:3].sum())}."
     return text
 
 
@@ -89,16 +90,16 @@ def _transfers(findings: Findings) -> str:
     )
 
 
-def _caveats(findings: Findings) -> str:
-    summary, told = summary_of(findings), []
+def _roughness(findings: Findings) -> str:
+    summary = summary_of(findings)
     for name, what in (("ead", "risk"), ("probability", "probability")):
         value, error = summary.get(name) or 0, summary.get(f"{name}_se") or 0
         if value > 0 and error > ROUGH * value:
-            told = [f"The {what} is rough: its standard error is {percent(error / value)}. Simulate more floods."]
-            break
-    if (interaction := findings.facts.get("interaction")) not in (None, "full"):
-        told.append(f"Part of the interplay between dikes was left out (interaction '{interaction}').")
-    return " ".join(told)
+            share = percent(error / value)
+            return (
+                f"The estimate of the {what} is rough: its standard error is {share}. Simulate more floods (--events)."
+            )
+    return ""
 
 
 def _headlines(findings: Findings) -> list[Headline]:
@@ -108,7 +109,7 @@ def _headlines(findings: Findings) -> list[Headline]:
         note = "per year" + (f", ± {percent(error / probability)}" if probability and error and error > 0 else "")
         value = one_in(probability) if probability else "none seen" if is_missing(bound) else f"< {one_in(bound)}"
         headlines.append(Headline("Chance of a breach", value, note))
-    for name, label in (("ead", "Risk"), ("fatalities", "Lives lost"), ("affected", "People flooded")):
+    for name, label in (("ead", "Risk"), ("fatalities", "Lives lost"), ("affected", "People affected")):
         headlines += headline_of(label, summary, name, meaning(findings, "summary", name).unit)
     return headlines
 

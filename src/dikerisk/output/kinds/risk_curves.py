@@ -1,5 +1,7 @@
 """The parts of the risk report that are curves: exceedance, river levels and convergence."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,9 @@ from dikerisk.output.charts import Series
 from dikerisk.output.content import BANDS, Chart, Part, table_of
 from dikerisk.output.lookup import currency, meaning, numbers, rows_of, summary_of
 from dikerisk.output.wording import names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_RINGS = 5
 MOST_LOCATIONS = 4
@@ -43,7 +48,7 @@ def _told_damage(findings: Findings) -> str:
         if rare.size and rare[0] > 0 and curve["probability"].max() > 1 / period:
             told.setdefault(wording.money(rare[0], currency(findings), 2), period)
     sizes = names([f"{damage} once in {period:,} years" for damage, period in told.items()])
-    return f"On average the damage reaches about {sizes}." if told else ""
+    return f"The damage reaches about {sizes}." if told else ""
 
 
 def _exceedance(findings: Findings, name: str, loss: str, caption: str) -> Chart | None:
@@ -143,14 +148,17 @@ def convergence(findings: Findings) -> Part | None:
     }
     balance = summary_of(findings).get("balance_error")
     water = "" if wording.is_missing(balance) else f" The largest relative error in a water balance was {balance:.1g}."
+
+    def draw() -> "Figure":
+        figure = charts.curves(dict(groups), "Simulated floods", [of.unit for of in meanings], x_form="log")
+        for axes in figure.axes:
+            axes.set_ylim(bottom=0)
+        return figure
+
     return Part(
         "How firm the figures are",
         [
             "The estimates settle as floods are added. Four times as many floods halve the error." + water,
-            Chart(
-                "convergence",
-                f"The estimates as the sample grows. {BANDS}",
-                lambda: charts.curves(dict(groups), "Simulated floods", [of.unit for of in meanings], x_form="log"),
-            ),
+            Chart("convergence", f"The estimates as the sample grows. {BANDS}", draw),
         ],
     )

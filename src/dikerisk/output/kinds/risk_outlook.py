@@ -6,7 +6,7 @@ from dikerisk.analysis.findings import Findings
 from dikerisk.output import charts, palette, wording
 from dikerisk.output.charts import Series
 from dikerisk.output.content import WHISKERS, Chart, Part, table_of
-from dikerisk.output.lookup import currency, meaning, numbers, rows_of
+from dikerisk.output.lookup import currency, meaning, numbers, rows_of, settings_of
 from dikerisk.output.wording import is_missing, percent
 
 OWN = "the study's own"
@@ -28,7 +28,7 @@ def planning(findings: Findings) -> Part | None:
     years, floods = _whole(findings, "planning", "years"), _whole(findings, "design_floods", "holds")
     if years.empty:
         return None
-    given, last = findings.facts.get("settings", {}).get("economics", {}), years.iloc[-1]
+    given, last = settings_of(findings, "economics"), years.iloc[-1]
     text = (
         f"Damage grows by {percent(given.get('growth'))} a year and the flooding probability by "
         f"{percent(given.get('climate_trend'))}; the discount rate is {percent(given.get('discount_rate'))}."

@@ -3,11 +3,14 @@
 import pandas as pd
 
 from dikerisk.analysis.findings import Findings
-from dikerisk.output import charts, palette, wording
+from dikerisk.dikes.strength import GIVEN
+from dikerisk.output import charts, palette
 from dikerisk.output.content import MOST_ROWS, WHISKERS, Chart, Part, table_of
 from dikerisk.output.lookup import above_zero, largest_first, meaning, numbers, rows_of
 from dikerisk.output.overview import overview
+from dikerisk.output.wording import names, percent
 
+WITHOUT_BREACH = "overflow without a breach"  # as the table `mechanisms` of result format 1 has it
 RISK_COLOUR = palette.RAMPS["money"][2]
 
 
@@ -77,7 +80,8 @@ def causes(findings: Findings) -> Part:
     counts = rows_of(findings, "breach_counts", "breaches", "probability")
     counts = counts[(counts["breaches"] > 0) & (counts["probability"] > 0)]
     categories = above_zero(rows_of(findings, "categories", "category"), "ead")
-    named = bool((mechanisms["mechanism"] != "given").any())  # a strength given outright says nothing of the cause
+    # A strength that is given outright says nothing of the cause.
+    named = not mechanisms["mechanism"].isin([GIVEN, WITHOUT_BREACH]).all()
     columns = ("section", "mechanism", "probability", "ead")
     return Part(
         "How dikes fail and what is lost",
@@ -86,7 +90,9 @@ def causes(findings: Findings) -> Part:
             table_of(findings, "mechanisms", columns, "Failure mechanisms", rows=mechanisms, most=10)
             if named
             else None,
-            table_of(findings, "breach_counts", ("breaches", "probability"), "Breaches in one flood", rows=counts),
+            table_of(
+                findings, "breach_counts", ("breaches", "probability"), "Breaches in one flood", rows=counts, most=8
+            ),
             table_of(findings, "categories", ("category", "ead"), "Kinds of damage", rows=categories)
             if len(categories) > 1
             else None,
@@ -98,5 +104,9 @@ def _mechanism_shares(rows: pd.DataFrame) -> str:
     risks = pd.Series(numbers(rows, "ead"), rows["mechanism"]).groupby(level=0).sum().sort_values(ascending=False)
     if len(risks) < 2 or not risks.sum() > 0:
         return ""
-    shares = ", ".join(f"{name} {wording.percent(risk / risks.sum())}" for name, risk in risks.items())
-    return f"The risk by failure mechanism: {shares}."
+    shares = [f"{_cause(str(name))} ({percent(risk / risks.sum())})" for name, risk in risks.items()]
+    return f"The causes of the risk: {names(shares, len(shares))}."
+
+
+def _cause(mechanism: str) -> str:
+    return "breaches at a given strength" if mechanism == GIVEN else mechanism.replace("_", " ")

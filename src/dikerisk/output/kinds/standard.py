@@ -7,10 +7,21 @@ import pandas as pd
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.consequences.acceptance import LEAST_FATALITIES
-from dikerisk.output import charts, palette, wording
+from dikerisk.output import charts, fields, palette, wording
 from dikerisk.output.charts import Series
-from dikerisk.output.content import BANDS, Chart, Column, Headline, Kind, Part, Table, headline_of, table_of
-from dikerisk.output.lookup import largest_first, meaning, numbers, rows_of, summary_of
+from dikerisk.output.content import (
+    BANDS,
+    Chart,
+    Column,
+    Headline,
+    Kind,
+    Part,
+    Table,
+    headline_of,
+    interaction_caveat,
+    table_of,
+)
+from dikerisk.output.lookup import largest_first, meaning, numbers, rows_of, settings_of, summary_of
 from dikerisk.output.qgis.looks import Look
 from dikerisk.output.wording import counted, is_missing, names, one_in
 
@@ -45,7 +56,7 @@ def _conclusion(findings: Findings) -> list[str]:
         told.append(f"The economic optimum was not computed for {names(list(without))}: see the notices.")
     if (unknown["criterion"] == INDIVIDUAL).any():
         told.append("The criteria for loss of life were not computed, and may ask for more.")
-    return told
+    return told + interaction_caveat(findings)
 
 
 def _told_ring(findings: Findings, ring: dict[Any, Any], tested: pd.DataFrame) -> str:
@@ -58,7 +69,7 @@ def _told_ring(findings: Findings, ring: dict[Any, Any], tested: pd.DataFrame) -
         text += f" The {governing} governs: no raise that was tried meets it."
     else:
         raised = f"{'at least' if _is_cut_short(ring) else 'a raise of'} {ring['required_raise']:.2f} m"
-        text += f" The {governing} governs: it asks for {raised}, to {one_in(ring['required_probability'])}."
+        text += f" The {governing} governs: it asks for {raised}, which leaves {one_in(ring['required_probability'])}."
     if governing != ECONOMIC and (ring.get("optimal_raise") or 0) > 0:
         text += f" The economic optimum is {ring['optimal_raise']:.2f} m, or {one_in(ring['optimal_probability'])}."
     if ring.get("optimum_at") == "highest raise":
@@ -66,8 +77,9 @@ def _told_ring(findings: Findings, ring: dict[Any, Any], tested: pd.DataFrame) -
     elif ring.get("optimum_at") == "no raise":
         text += " In money, no raise pays for itself."
     own = tested[(tested["ring"] == ring["id"]) & (tested["criterion"] != ECONOMIC)]
-    if failed := list(own["criterion"][own["verdict"].astype(str).str.endswith("not met")]):
-        text += f" As it stands it fails the {names(failed)}."
+    for verdict, fails in (("not met", "fails"), ("probably not met", "probably fails")):
+        if failed := list(own["criterion"][own["verdict"] == verdict]):
+            text += f" As it stands it {fails} the {names(failed)}."
     if (ring.get("required_raise_se") or 0) > ROUGH:
         text += f" The raise is rough: its standard error is {ring['required_raise_se']:.2f} m. Simulate more floods."
     return text
@@ -80,10 +92,10 @@ def _is_cut_short(ring: dict[Any, Any]) -> bool:
 def _headlines(findings: Findings) -> list[Headline]:
     rings, summary, headlines = _rings(findings), summary_of(findings), []
     if len(rings) == 1 and not is_missing(metres := numbers(rings, "required_raise")[0]):
-        headlines.append(Headline("Raise needed", f"{metres:.2f} m", f"governed by: {rings['governing'].iloc[0]}"))
-        headlines.append(
-            Headline("Chance of flooding then", one_in(numbers(rings, "required_probability")[0]), "per year")
-        )
+        least = "≥ " if _is_cut_short(rings.iloc[0].to_dict()) else ""
+        governing = rings["governing"].iloc[0]
+        headlines.append(Headline("Raise needed", f"{least}{metres:.2f} m", "" if governing == "none" else governing))
+        headlines.append(Headline("Flood chance then", one_in(numbers(rings, "required_probability")[0]), "per year"))
     elif len(rings):
         headlines.append(Headline("Rings to raise", f"{(rings['governing'] != 'none').sum()} of {len(rings)}"))
     for name, label in (("ead", "Risk today"), ("fatalities", "Lives lost today")):
@@ -115,8 +127,8 @@ def _criteria_table(tested: pd.DataFrame) -> Table | None:
                 wording.chance(value, error) if as_chance else wording.with_error(value, error),
                 one_in(limit) if as_chance else wording.amount(limit),
                 str(row["verdict"]),
-                wording.MISSING if is_missing(metres) else f"{metres:.2f} ± {row.get('raise_se', np.nan):.2f}",
-                wording.chance(row.get("probability"), row.get("probability_se")),
+                fields.shown(metres, fields.field("raise"), row.get("raise_se")),
+                one_in(row.get("probability")),
             )
         )
     titles = ("Ring", "Criterion", "Today", "Limit", "Verdict", "Raise needed", "Flood probability then")
@@ -171,7 +183,7 @@ def _lives(findings: Findings) -> Part | None:
     if tested.empty:
         return None
     limits, summary = dict(zip(tested["criterion"], tested["limit"], strict=True)), summary_of(findings)
-    given = findings.facts.get("settings", {}).get("acceptance", {})
+    given = settings_of(findings, "acceptance")
     steepness, zones = given.get("steepness", 2.0), rows_of(findings, "zones", "id", "individual_risk")
     return Part(
         "Loss of life",

@@ -11,10 +11,11 @@ from dikerisk.analysis.findings import Findings
 from dikerisk.output import fields
 from dikerisk.output.lookup import meaning, numbers
 
-MOST_DOTS = 60
+MOST_DOTS = 40
 _SHAPES = {"Point": "point", "LineString": "line", "LinearRing": "line", "Polygon": "polygon"}
-_USUAL_SHAPES = {"line": ("rivers", "dikes", "sections", "compartments", "transfers", "ties")} | {
-    "polygon": ("zones", "rings", "cells")
+_USUAL_SHAPES = {
+    "line": ("rivers", "dikes", "sections", "compartments", "transfers", "ties"),
+    "polygon": ("zones", "rings", "cells"),
 }
 _SETTING = ("rivers", "dikes", "compartments", "gauges", "points", "zones", "rings")
 _TELLING = ("reduction", "ead", "probability", "damage", "optimal_raise")

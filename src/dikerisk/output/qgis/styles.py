@@ -60,7 +60,9 @@ def raster_pipe(values: np.ndarray, of: fields.Field, band: int, opacity: float)
         for limit, colour, label in zip(limits, classes.colours, classes.labels, strict=True)
     ]
     if classes.positive_only:
-        items.insert(0, node("item", value=0, color=symbols.WHITE, alpha=0, label="dry" if of.unit == "m" else "none"))
+        items.insert(
+            0, node("item", value=0, color=symbols.WHITE, alpha=0, label="dry" if of.ramp == "depth" else "none")
+        )
     shader = node("rastershader", node("colorrampshader", *items, colorRampType="DISCRETE", classificationMode=2))
     return node("pipe", node("rasterrenderer", shader, type="singlebandpseudocolor", band=band, opacity=opacity))
 
@@ -178,11 +180,13 @@ def _label_expression(findings: Findings, look: Look) -> str:
     if (few and look.table != "compartments") or look.table == "rivers":
         return name
     tests = [f"@map_scale < {CLOSE_SCALE}"]
-    values = numbers(table, look.field)
+    values, ramp = numbers(table, look.field), meaning(findings, look.table, look.field).ramp
     values = np.sort(values[np.isfinite(values)])
-    if values.size and meaning(findings, look.table, look.field).ramp in ("rank", "arrival"):
+    if values.size and ramp in palette.LOWEST_FIRST:
         tests.append(f"{column(look.field)} <= {float(values[:MOST_LABELS][-1])!r}")
     elif values.size:
         passed = values[-MOST_LABELS - 1] if values.size > MOST_LABELS else 0
         tests.append(f"{column(look.field)} > {max(0.0, float(passed))!r}")
+    if ramp == "ratio":
+        tests.append(f"{column(look.field)} <= {palette.FIXED_BREAKS['ratio'][1]!r}")
     return f"CASE WHEN {' OR '.join(tests)} THEN {name} END"

@@ -7,6 +7,7 @@ draw it. Users' text travels in the scene and reaches the page as text nodes, ne
 from typing import TYPE_CHECKING
 
 from dikerisk.analysis.findings import Findings
+from dikerisk.output.lookup import interaction_of
 
 if TYPE_CHECKING:
     import folium
@@ -25,4 +26,6 @@ def web_map(findings: Findings) -> "folium.Map | None":
         return None
     drawn = scene.Scene(findings, placed)
     {"risk": risk.compose, "priority": priority.compose, "flood": flood.compose}[findings.kind](drawn)
+    if (interaction := interaction_of(findings)) != "full":
+        drawn.content["subject"] += f" (interaction '{interaction}')"
     return page.ResultMap(drawn.content)

@@ -9,7 +9,8 @@ import shapely
 
 from dikerisk.output import palette, wording
 from dikerisk.output.lookup import numbers, texts
-from dikerisk.output.webmap.scene import Piece, Scene, called
+from dikerisk.output.webmap.scene import Piece, Scene
+from dikerisk.output.wording import called
 
 MOST_CHARTED = 400
 MOST_BARS = 30

@@ -12,7 +12,7 @@ ZONE_FIGURES = ("damage", "flooded_area", "fatalities", "affected", "arrival", "
 BREACH_FIGURES = ("volume", "opened", "side", "mechanism", "width", "max_discharge")
 RASTERS = ("arrival", "duration", "velocity_max", "rise_rate", "depth_final")
 MOST_FRAMES = 60
-TABLES = {"breach": "breaches", "gauge": "gauges", "point": "points", "zone": "zones"}
+TABLES = {"breach": "breaches", "gauge": "gauges", "point": "points"}
 # Each chart of a time series: its title, its unit, and the name and colour of each field in it.
 SERIES = (
     ("Discharge", "m³/s", {"discharge": ("", palette.BETTER)}),

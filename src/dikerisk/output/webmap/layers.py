@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from dikerisk.output import palette, wording
-from dikerisk.output.webmap.scene import NOUNS, Piece, Scene, called
+from dikerisk.output import palette
+from dikerisk.output.webmap.scene import NOUNS, Piece, Scene
+from dikerisk.output.wording import called
 
 # From the bottom up. Pictures lie between the ground and the borders.
 LEVELS = ("ground", "borders", "rivers", "compartments", "dikes", "arrows", "points", "breaches")
@@ -43,7 +44,7 @@ def classed(scene: Scene, table: str, by: str, level: str, *, zero: str = "none"
     classes = palette.classes(values, field.ramp)
     indices = classes.index(values)
     sizes = np.linspace(THINNEST, THICKEST, len(classes.colours) + 1)[1:]
-    order = slice(None, None, 1 if field.ramp in ("rank", "arrival") else -1)  # the heaviest class comes first
+    order = slice(None, None, 1 if classes.falling else -1)  # the heaviest class comes first
     symbols = [
         symbol(colour, size, label, cased=True)
         for colour, size, label in zip(classes.colours[order], sizes[::-1], classes.labels[order], strict=True)
@@ -75,11 +76,11 @@ def pictured(scene: Scene, rasters: Sequence[str], **more: Any) -> Piece | None:
         filled = raster >= SHALLOWEST if field.ramp == "depth" else np.isfinite(raster)
         indices[filled] = classes.index(raster[filled])
         anything = anything or bool(indices.max() >= 0)
-        pictures.append(scene.overlays.picture(indices, classes.colours))
+        pictures.append(scene.overlays.picture(indices, classes))
     if not anything:
         return None
     symbols = [symbol(colour, label=label) for colour, label in zip(classes.colours, classes.labels, strict=True)]
-    symbols = symbols if field.ramp == "arrival" else symbols[::-1]
+    symbols = symbols if classes.falling else symbols[::-1]
     layer = {"name": field.alias, "title": field.alias, "unit": field.unit, "shape": "area"}
     return layer | {"symbols": symbols, "pictures": pictures} | more
 
@@ -121,9 +122,3 @@ def add_bare_dikes(scene: Scene, shown: Sequence[str] = ("section", "crest")) ->
 
 def has_lines(scene: Scene, table: str) -> bool:
     return "line" in scene.content["sets"].get(table, {}).get("shapes", ())
-
-
-def sample_note(scene: Scene) -> str:
-    events = scene.summary.get("events", scene.findings.facts.get("events"))
-    count = "" if wording.is_missing(events) else f"From {events:,.0f} simulated floods. "
-    return f"{count}± is one standard error of sampling; it leaves out the uncertainty of the input."

@@ -3,7 +3,6 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image
@@ -22,7 +21,7 @@ LATTICE = 129
 class Overlays:
     """Finds once which pixel of the grid lies under each pixel of the picture, and uses that for every raster.
 
-    Where the grid is finer than the picture, a block of pixels shows its highest class, so thin floods stay visible.
+    Where the grid is finer than the picture, a block of pixels shows its worst class, so thin floods stay visible.
     """
 
     def __init__(self, grid: Grid, projection: Projection) -> None:
@@ -39,9 +38,12 @@ class Overlays:
         inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
         self._sources = np.where(inside, row * columns + column, rows * columns)
 
-    def picture(self, classes: np.ndarray, colours: Sequence[str]) -> str:
-        """A PNG as a data address. Class -1 is clear."""
-        codes = np.append(self._coarsened((classes + 1).astype(np.uint8)), np.uint8(0))
+    def picture(self, indices: np.ndarray, classes: palette.Classes) -> str:
+        """A PNG of each pixel's class, as a data address. Class -1 is clear."""
+        colours = classes.colours
+        if classes.falling:
+            indices, colours = np.where(indices < 0, indices, len(colours) - 1 - indices), colours[::-1]
+        codes = np.append(self._coarsened((indices + 1).astype(np.uint8)), np.uint8(0))
         image = Image.fromarray(codes.take(self._sources))
         image.putpalette([channel for colour in ("#ffffff", *colours) for channel in palette.rgb(colour)])
         stored = io.BytesIO()

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.output import palette, wording
+from dikerisk.output.content import sample_note
 from dikerisk.output.lookup import numbers, texts
 from dikerisk.output.webmap import charts, layers
-from dikerisk.output.webmap.scene import NOUNS, Piece, Scene, called
+from dikerisk.output.webmap.scene import NOUNS, Piece, Scene
+from dikerisk.output.wording import called
 
 ECONOMICS = ("cost", "benefit_cost", "npv")
 SECTION_FIGURES = ("reduction", "ead", "rank_reduction", "rank_contribution", *ECONOMICS)
@@ -25,7 +27,7 @@ RISES, FALLS, UNCLEAR, REINFORCED = range(4)
 def compose(scene: Scene) -> None:
     height = scene.summary.get("raise")
     raised = "reinforced" if wording.is_missing(height) else f"raised by {wording.number(height)} m"
-    scene.content |= {"subject": "Reinforcement priorities", "note": layers.sample_note(scene)}
+    scene.content |= {"subject": "Reinforcement priorities", "note": sample_note(scene.findings)}
     scene.content["hint"] = f"Click a section to see who gains and who loses when it is {raised}."
     others = BESIDE_THE_OBJECTIVE.get(str(scene.summary.get("objective")), ())
     scene.headline("ead", "Risk today")

@@ -5,6 +5,7 @@ import pandas as pd
 import shapely
 
 from dikerisk.output import palette, wording
+from dikerisk.output.content import sample_note
 from dikerisk.output.lookup import depths_by_period, numbers, texts
 from dikerisk.output.webmap import charts, layers
 from dikerisk.output.webmap.projection import has_places
@@ -22,7 +23,7 @@ SMALLEST_ARROW = 1e-3
 
 
 def compose(scene: Scene) -> None:
-    scene.content |= {"subject": "Flood risk", "note": layers.sample_note(scene)}
+    scene.content |= {"subject": "Flood risk", "note": sample_note(scene.findings)}
     _add_headlines(scene)
     layers.add_land(scene, ZONE_FIGURES)
     _add_sections(scene)

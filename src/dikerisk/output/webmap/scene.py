@@ -1,6 +1,5 @@
 """The content of a map as plain data: sets of features with their cards, and layers that draw them."""
 
-import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,9 +9,10 @@ import pandas as pd
 
 from dikerisk.analysis.findings import Findings
 from dikerisk.output import fields, palette, wording
-from dikerisk.output.lookup import meaning, notices_of, numbers, rows_of, summary_of, texts
+from dikerisk.output.lookup import meaning, notices_of, numbers, rows_of, settings_of, summary_of, texts
 from dikerisk.output.webmap.overlays import Overlays
 from dikerisk.output.webmap.projection import Projection, has_places
+from dikerisk.output.wording import called
 
 Piece = dict[str, Any]  # of a scene: a layer, a symbol, a chart or a list
 
@@ -149,15 +149,10 @@ class Scene:
         return [corners.min(axis=0).tolist(), corners.max(axis=0).tolist()]
 
     def _basemap(self) -> Piece | None:
-        settings = (self.findings.facts.get("settings") or {}).get("map") or {}
+        settings = settings_of(self.findings, "map")
         basemap = settings.get("basemap") or "none"
         if basemap.lower() == "none" or not self.projection.on_earth:
             return None
         if basemap.lower() == "openstreetmap":
             return OPENSTREETMAP
         return {"tiles": basemap, "credit": settings.get("attribution") or ""}
-
-
-def called(noun: str, name: str) -> str:
-    """A bare number beside other numbers would not say what it is."""
-    return f"{noun} {name}" if re.fullmatch(r"[\d._-]+", name) else name
