@@ -75,7 +75,8 @@ def test_a_command_writes_what_it_promises_with_names_as_typed(tmp_path, name):
     tables["costs"] = pd.DataFrame({"section": NAMES, "raise": 1.0, "cost": 1e5})
     settings = {"simulation": {"events": 40, "return_periods": [100]}, "scenarios": made.scenario(one, name=other)}
     saved(tmp_path, name=one, description=other, **settings, **layers, **tables)
-    status, printed = command(name, tmp_path, *(["--scenario", other] if name == "flood" else []))
+    options = {"flood": ["--scenario", other], "standard": ["--engine", "peak"]}.get(name, [])
+    status, printed = command(name, tmp_path, *options)
     assert status == 0 and one in printed and other in printed
     for file in (f"{kind}.gpkg", *files.split()):
         assert (tmp_path / "results" / file).is_file() and file in printed
