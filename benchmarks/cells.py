@@ -13,7 +13,7 @@ import dikerisk
 from dikerisk.analysis.flood import zone_figures
 from dikerisk.api.arguments import as_model
 from dikerisk.simulation.cell_flood import cell_flood
-from dikerisk.simulation.flood import scenario_plan
+from dikerisk.simulation.flood_plan import scenario_plan
 from dikerisk.simulation.raster_flood import raster_flood
 from dikerisk.simulation.workers import local_workers
 from dikerisk.study.settings.scenarios import Scenario

@@ -166,7 +166,7 @@ def study(arguments):
     if arguments.study is None:
         print("       no study given")
         return True
-    from dikerisk.simulation.flood import scenario_named, scenario_plan
+    from dikerisk.simulation.flood_plan import scenario_named, scenario_plan
     from dikerisk.simulation.model import build_model
     from dikerisk.simulation.raster_flood import raster_flood
     from dikerisk.study.study import read_study

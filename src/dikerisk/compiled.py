@@ -86,8 +86,9 @@ def _cache_folder(path: Path) -> Path | None:
         folder = root / "kernels" / digest
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            # Not tempfile, which retries almost for ever in a folder that Windows denies.
-            probe = folder / uuid.uuid4().hex
+            # Not tempfile, which retries almost for ever in a folder that Windows denies. The name is as long as
+            # numba's, since Windows also limits the length of a path.
+            probe = folder / (uuid.uuid4().hex * 4)
             probe.touch()
             probe.unlink()
         except OSError:

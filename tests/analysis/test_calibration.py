@@ -19,7 +19,7 @@ from dikerisk.analysis.calibration.floods import Footprint, on_cells
 from dikerisk.analysis.calibration.use import calibrated, tuned
 from dikerisk.inundation.faces import CONVEYANCE
 from dikerisk.problems import Problems
-from dikerisk.simulation.flood import scenario_plan
+from dikerisk.simulation.flood_plan import scenario_plan
 from dikerisk.simulation.model import build_model
 from dikerisk.study.calibration import read_depths
 from dikerisk.study.settings.calibration import ReferenceDepth

@@ -16,7 +16,7 @@ from dikerisk.analysis.risk import risk_findings
 from dikerisk.analysis.sample import draw_sample
 from dikerisk.output.kinds import risk_refinement
 from dikerisk.probability.statistics import expectation
-from dikerisk.simulation.flood import event_plan
+from dikerisk.simulation.flood_plan import event_plan
 from dikerisk.simulation.model import build_model
 from dikerisk.simulation.raster_flood import raster_flood
 from dikerisk.simulation.workers import Threads

@@ -8,7 +8,7 @@ from made_up_polders import LOSS, agrees, failing, fixed_loss, polder
 from scipy import integrate, stats
 
 import dikerisk
-from dikerisk.simulation.sea_aim import with_storm_curves
+from dikerisk.simulation.aim import with_storm_curves
 from dikerisk.simulation.system import build_system
 
 LEVEL = stats.gumbel_r(2.5, 0.3)

@@ -13,7 +13,7 @@ from scipy import integrate, optimize
 from dikerisk.inundation.weir import weir_flow
 from dikerisk.problems import InputError
 from dikerisk.simulation.cell_flood import cell_flood
-from dikerisk.simulation.flood import event_plan, scenario_named, scenario_plan
+from dikerisk.simulation.flood_plan import event_plan, scenario_named, scenario_plan
 from dikerisk.simulation.model import build_model
 from dikerisk.simulation.raster_flood import raster_flood
 from dikerisk.study.study import Study

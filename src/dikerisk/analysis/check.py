@@ -13,7 +13,7 @@ from dikerisk.analysis import geography
 from dikerisk.analysis.facts import facts_of
 from dikerisk.analysis.findings import Findings
 from dikerisk.problems import InputError, Problem, Problems
-from dikerisk.simulation.flood import place_points, place_sources, scenario_plan
+from dikerisk.simulation.flood_plan import place_points, place_sources, scenario_plan
 from dikerisk.simulation.model import Model, build_model
 from dikerisk.simulation.system import System, build_system
 from dikerisk.study.study import Study

@@ -7,9 +7,10 @@ from dikerisk.analysis import geography
 from dikerisk.analysis.facts import facts_of
 from dikerisk.analysis.findings import Findings
 from dikerisk.consequences import exposure, mortality
-from dikerisk.inundation.land import WET_DEPTH
+from dikerisk.constants import WET_DEPTH
 from dikerisk.simulation.defences import mechanisms_of
-from dikerisk.simulation.flood import Flood, FloodPlan, Recorder, hours_to_leave
+from dikerisk.simulation.flood import Flood, Recorder, hours_to_leave
+from dikerisk.simulation.flood_plan import FloodPlan
 from dikerisk.simulation.links import FORCED
 from dikerisk.simulation.model import Model
 from dikerisk.study.ties import layer_of

@@ -19,7 +19,7 @@ from dikerisk.analysis.flood import zone_figures
 from dikerisk.analysis.sample import Sample
 from dikerisk.probability.statistics import Estimate, from_sums
 from dikerisk.problems import InputError
-from dikerisk.simulation.flood import event_plan
+from dikerisk.simulation.flood_plan import event_plan
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.outcomes import Outcomes
 from dikerisk.simulation.raster_flood import raster_flood

@@ -6,7 +6,7 @@ import numpy as np
 
 from dikerisk.analysis.geography import on_grid
 from dikerisk.consequences.exposure import FAST_DEATHS, FIRST_CATEGORY, PEOPLE, SLOW_DEATHS, Asset, expected_loss
-from dikerisk.inundation.land import WET_DEPTH
+from dikerisk.constants import WET_DEPTH
 from dikerisk.probability.statistics import from_sums
 from dikerisk.simulation import tally as channels
 from dikerisk.simulation.model import Model

@@ -19,7 +19,7 @@ from dikerisk.api.resumable import ResumableResult
 from dikerisk.output.checkpoint_files import CheckpointFiles
 from dikerisk.problems import InputError, Problem, Problems, suggestion
 from dikerisk.simulation.cell_flood import cell_flood
-from dikerisk.simulation.flood import event_plan, scenario_named, scenario_plan
+from dikerisk.simulation.flood_plan import event_plan, scenario_named, scenario_plan
 from dikerisk.simulation.workers import local_workers, workers_for
 from dikerisk.study.reading import STUDY_FILE
 from dikerisk.study.settings.simulation import Engine, Interaction

@@ -12,8 +12,6 @@ from dikerisk.curves import Curve
 from dikerisk.grid import Grid
 from dikerisk.inundation.barriers import EAST, SOUTH, Barriers
 
-# Shallower water does not count as flooding.
-WET_DEPTH = 0.01
 # Far enough from a dike's line to be past its body.
 _BEHIND = 300.0
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dikerisk.compiled import inner_kernel
+from dikerisk.constants import RISE_DEPTH, WET_DEPTH
 from dikerisk.curves import SLOPE, X, Y, inverse_on, seek, value_on
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.elimination import LOWER, UPPER, solve
 from dikerisk.inundation.faces import CONVEYANCE, KNOTS, KNOTS_PER_ROOT_METRE
-from dikerisk.inundation.land import WET_DEPTH
 from dikerisk.inundation.weir import weir_flow
 from dikerisk.records import filled, record
 
@@ -28,7 +28,6 @@ POOL = record(
     flags="live reached record",
 )
 COUNTS = record(integers="cells flows moving")
-RISE_DEPTH = 1.5
 _STILL = 1e-5
 # Conveyance grows with depth to the power 5/3, and faster still as more of a face gets wet.
 _GROWTH_WITH_DEPTH = 2.5

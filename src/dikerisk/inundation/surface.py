@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dikerisk.compiled import Index, inner_kernel
+from dikerisk.compiled import Index, inner_kernel, kernel, lean_kernel
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.elimination import LOWER, UPPER, solve
 from dikerisk.inundation.faces import GRADUAL
@@ -64,3 +64,30 @@ def trace_origin(mesh: Mesh, water: Water, origin: int) -> None:
         elif np.int64(number) == origin:
             shares[flow.b] += flow.fed_b
     solve(mesh.pattern, cells, diagonal, water.slots, shares)
+
+
+@lean_kernel
+def slope_all(
+    mesh: Mesh, levels: np.ndarray, volumes: np.ndarray, is_open: np.ndarray, patch_levels: np.ndarray
+) -> None:
+    for cell in range(len(levels)):
+        if volumes[cell] > 0.0:
+            slope_surface(mesh, cell, levels, volumes, is_open, patch_levels)
+
+
+@kernel
+def times_wet(
+    times: np.ndarray, levels: np.ndarray, cell_of: np.ndarray, thresholds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """When each parcel's cell first stood above its threshold, and for how long. `levels` has a row for each cell."""
+    arrival, duration = np.full(len(cell_of), np.nan), np.zeros(len(cell_of))
+    for parcel in range(len(cell_of)):
+        for step in range(len(times) - 1):
+            before = levels[cell_of[parcel], step] - thresholds[parcel]
+            after = levels[cell_of[parcel], step + 1] - thresholds[parcel]
+            if max(before, after) > 0.0:
+                wet = (times[step + 1] - times[step]) * min(max(before, after) / abs(after - before), 1.0)
+                duration[parcel] += wet
+                if np.isnan(arrival[parcel]):
+                    arrival[parcel] = times[step + 1] - wet
+    return arrival, duration

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from dikerisk.probability.peaks import Distribution
 from dikerisk.rivers.waves import Wave
 
@@ -28,3 +30,10 @@ class Load:
     tide_period: float = 12.42
     wave_height: Distribution | None = None
     wave_correlation: float = 1.0
+
+
+def peaks_from(loads: tuple[Load, ...], normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The peaks for rows of independent standard normals, and those normals after the copula."""
+    correlations = np.array([0.0, *(load.correlation for load in loads[1:])])[: len(loads)]
+    joined = correlations * normals[:, :1] + np.sqrt(1 - correlations**2) * normals
+    return np.column_stack([load.peak.from_normal(joined[:, n]) for n, load in enumerate(loads)]), joined

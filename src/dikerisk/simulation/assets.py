@@ -9,9 +9,9 @@ import shapely
 from dikerisk.consequences import exposure, jrc
 from dikerisk.consequences.exposure import AREA, FAST_DEATHS, FIRST_CATEGORY, PEOPLE, SLOW_DEATHS, Asset, Exposure
 from dikerisk.consequences.mortality import MortalityRules, mortality_curves
+from dikerisk.constants import WET_DEPTH
 from dikerisk.curves import Curve, pack
 from dikerisk.inundation.cells import Cells, Parcels
-from dikerisk.inundation.land import WET_DEPTH
 from dikerisk.problems import Problems, listing, suggestion
 from dikerisk.records import filled
 from dikerisk.simulation.system import System

@@ -10,7 +10,6 @@ from dikerisk.inundation import spreading
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.spreading import Water
 from dikerisk.records import record
-from dikerisk.rivers.routing import unaccounted_flow
 from dikerisk.simulation import exchange
 from dikerisk.simulation.exchange import Event
 from dikerisk.simulation.links import Defences
@@ -138,7 +137,7 @@ def _stop_returns(defences: Defences, water: Water, ports: np.ndarray, seconds: 
 
 @lean_kernel
 def balance_error(defences: Defences, polder: Polder, state: Flooding) -> float:
-    """The water that is unaccounted for on land and in the rivers, as a share of all that entered the land."""
+    """See `exchange.balance_error`."""
     water = state.water
     entered = missing = overdrawn = 0.0
     for flow in water.flows[len(polder.mesh.faces) :]:
@@ -148,6 +147,4 @@ def balance_error(defences: Defences, polder: Polder, state: Flooding) -> float:
     for cell in water.cells[: water.counts[0].cells]:
         missing -= water.pools[cell].volume
         overdrawn -= min(water.pools[cell].volume, 0.0)
-    in_rivers = unaccounted_flow(defences.network, state.event.rivers) * SECONDS_PER_HOUR
-    # A trickle is held to the same absolute error as a flood of a hundred thousand cubic metres.
-    return (abs(missing) + overdrawn + in_rivers) / max(entered, 1e5)
+    return exchange.balance_error(defences, state.event, abs(missing) + overdrawn, entered)

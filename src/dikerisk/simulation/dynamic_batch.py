@@ -8,6 +8,7 @@ import numpy as np
 
 from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.consequences.exposure import BY_VOLUME, Exposure
+from dikerisk.constants import SAME_TIME
 from dikerisk.inundation import spreading
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.surface import trace_origin
@@ -82,7 +83,7 @@ def _simulate(
             dynamic.begin(defences, polder, state, time)
             for zone in ledger.zones:
                 zone.volume = 0.0 if by_volume else np.inf
-            while time < span[1] - 1e-9:
+            while time < span[1] - SAME_TIME:
                 time = dynamic.advance(defences, polder, state, span[1])
                 if by_volume:
                     _note_volumes(polder.mesh, state, ledger)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dikerisk.compiled import inner_kernel, lean_kernel
-from dikerisk.constants import SECONDS_PER_HOUR
+from dikerisk.constants import SAME_TIME, SECONDS_PER_HOUR
 from dikerisk.dikes.breach import INSTANT, grown_width, growth_clock
 from dikerisk.dikes.erosion import erosion_rate
 from dikerisk.inundation.entrances import NO_RESISTANCE
@@ -30,7 +30,6 @@ from dikerisk.simulation.links import FORCED, PASSAGE, Defences, Draws
 _LATE = 0.002
 # Land that is this far from drowning a breach will not do so within one step.
 _FREEBOARD = 1.0
-_SAME_TIME = 1e-9
 
 
 class Event(NamedTuple):
@@ -321,7 +320,7 @@ def finish_step(defences: Defences, event: Event, ports: np.ndarray, hours: floa
 def _open_forced(defences: Defences, event: Event) -> bool:
     opened = False
     for number, passage in enumerate(event.passages):
-        if not passage.is_spent and passage.forced <= event.rivers.clock[0].time + _SAME_TIME:
+        if not passage.is_spent and passage.forced <= event.rivers.clock[0].time + SAME_TIME:
             _open(defences, event, number, FORCED, passage.land > max(passage.far, defences.links[number].ground))
             opened = True
     return opened
@@ -348,3 +347,11 @@ def first_opening(modes: np.ndarray, passages: np.ndarray, default_warning: floa
             time = passage.opened
             warning = default_warning if passage.cause == FORCED else modes[passage.cause].warning
     return time, warning
+
+
+@lean_kernel
+def balance_error(defences: Defences, event: Event, lost_on_land: float, entered: float) -> float:
+    """The water that is unaccounted for on land and in the rivers, as a share of all that entered the land."""
+    in_rivers = routing.unaccounted_flow(defences.network, event.rivers) * SECONDS_PER_HOUR
+    # A trickle is held to the same absolute error as a flood of a hundred thousand cubic metres.
+    return (lost_on_land + in_rivers) / max(entered, 1e5)

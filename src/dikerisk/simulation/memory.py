@@ -1,11 +1,8 @@
 """Refuses a run whose outcomes cannot fit in memory, at its start and not hours later."""
 
-from contextlib import suppress
-from pathlib import Path
-
 import numpy as np
-import psutil
 
+from dikerisk.machine import installed_memory
 from dikerisk.problems import InputError
 from dikerisk.simulation.outcomes import Outcomes
 from dikerisk.simulation.simulator import Request, Simulator
@@ -14,16 +11,6 @@ from dikerisk.simulation.simulator import Request, Simulator
 _COPIES = 3
 _BYTES_PER_EXTREME = 16
 _EVENTS_TO_JUDGE_BY = 200
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def installed_memory() -> int:
-    """In bytes, or the limit of the container where that is less."""
-    found = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            found.append(int(Path(path).read_text(encoding="ascii")))
-    return min(found)
 
 
 class Forecast:

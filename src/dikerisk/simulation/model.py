@@ -17,6 +17,7 @@ from dikerisk.problems import Problem, Problems
 from dikerisk.records import filled
 from dikerisk.rivers.hydrographs import calm_after, longest_step, span_of, spread_of
 from dikerisk.simulation import soundness
+from dikerisk.simulation.aim import proposal_for
 from dikerisk.simulation.assets import Stakes, stakes_of
 from dikerisk.simulation.basins import basins_of
 from dikerisk.simulation.defences import Openings, defences_of, openings_of
@@ -26,8 +27,7 @@ from dikerisk.simulation.landscape import land_of, planned_cuts
 from dikerisk.simulation.links import Defences
 from dikerisk.simulation.peak.engine import PeakEngine
 from dikerisk.simulation.peak.rules import peak_rules
-from dikerisk.simulation.sampler import Sampler, proposal_for
-from dikerisk.simulation.sea_aim import with_storm_curves
+from dikerisk.simulation.sampler import Sampler
 from dikerisk.simulation.simulator import Simulator
 from dikerisk.simulation.system import System, build_system
 from dikerisk.study.study import Study
@@ -96,7 +96,7 @@ def build_model(study: Study, *, aim: Proposal | None = None) -> Model:
         cells = _cells_of(system, land, openings) if is_dynamic else zone_pools(land)
         stakes = stakes_of(system, cells, problems)
         problems.stop_if_refused()
-        aim = aim or (proposal_for([with_storm_curves(system)]) if study.loads else natural(1))
+        aim = aim or (proposal_for(system) if study.loads else natural(1))
         simulator = _simulator(system, land, openings, cells, stakes, aim)
         soundness.explain(system, land, simulator.defences, problems)
     return Model(system, land, openings, cells, stakes, simulator, tuple(problems.notices))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dikerisk import progress
-from dikerisk.constants import SECONDS_PER_HOUR
+from dikerisk.constants import SAME_TIME, SECONDS_PER_HOUR
 from dikerisk.inundation.land import Terrain
 from dikerisk.inundation.raster.exchange import RIVER
 from dikerisk.inundation.raster.inputs import Links, Source, Surface
@@ -17,12 +17,11 @@ from dikerisk.inundation.raster.maps import Snapshots, zone_depths
 from dikerisk.inundation.raster.pixels import FILM
 from dikerisk.inundation.raster.solver import RasterSolver
 from dikerisk.inundation.spreading import FLOW
-from dikerisk.problems import Problems, SimulationError, listing
-from dikerisk.rivers.routing import unaccounted_flow
+from dikerisk.problems import Problems, listing
 from dikerisk.simulation import exchange
-from dikerisk.simulation.flood import FRAMES, Flood, FloodPlan, Recorder
+from dikerisk.simulation.flood import FRAMES, Flood, Recorder
+from dikerisk.simulation.flood_plan import FloodPlan
 from dikerisk.simulation.model import Model
-from dikerisk.simulation.simulator import BALANCE_TOLERANCE
 
 # The change of level (m) behind a flowing link that an interval aims at.
 _CHANGE = 0.03
@@ -31,7 +30,6 @@ _LONGEST_SHARE, _SHORTEST_SHARE = 1 / 6, 1 / 256
 _GROWTH = 1.3
 _SERIES_ROWS = 500
 _VOLUME_SAMPLES = 150
-_SAME_TIME = 1e-9
 
 
 def raster_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, frames: bool = True) -> Flood:
@@ -41,14 +39,11 @@ def raster_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, f
     coupling, watch = _Coupling(model, plan, solver), _Watch(model, terrain, plan, solver, frames)
     with progress.task("Flooding the terrain", plan.end - plan.start) as report:
         watch.note(coupling)
-        while coupling.time < plan.end - _SAME_TIME:
+        while coupling.time < plan.end - SAME_TIME:
             coupling.step(report)
             watch.note(coupling)
     maps, balance = solver.maps(), solver.balance()
-    in_rivers = unaccounted_flow(coupling.defences.network, coupling.event.rivers) * SECONDS_PER_HOUR
-    error = balance.error + in_rivers / max(balance.entered, 1e5)
-    if not error <= BALANCE_TOLERANCE:
-        raise SimulationError(f"the flood does not conserve its water (relative error {error:.1e}).")
+    error = balance.error + exchange.balance_error(coupling.defences, coupling.event, 0.0, balance.entered)
     overflows, volume = _overflows(terrain, solver), _let_in(coupling, solver)
     series = watch.recorder.series(coupling.event)
     event, zone_volumes, snapshots = coupling.event, watch.zone_volumes, watch.snapshots
@@ -200,7 +195,7 @@ class _Watch:
 
     def note(self, coupling: _Coupling) -> None:
         time, plan, depth = coupling.time, self._plan, self._solver.depth
-        is_last, span = time >= plan.end - _SAME_TIME, plan.end - plan.start
+        is_last, span = time >= plan.end - SAME_TIME, plan.end - plan.start
         # A young breach changes fast, so its first hours get more rows.
         since_breach = time - np.fmax.reduce(coupling.event.passages["opened"], initial=-np.inf)
         if is_last or time - self._noted >= min(span / _SERIES_ROWS, since_breach / 5):

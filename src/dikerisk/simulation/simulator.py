@@ -60,9 +60,13 @@ class Simulator:
 
     def warm_up(self) -> None:
         """Compiles in the calling thread, where Ctrl-C can stop it."""
-        if not is_ready(self.engine.kernel):
-            progress.say("Compiling the engine for this computer. That takes about half a minute, once.")
+        tell_of_compiling(self.engine.kernel)
         simulate(self, Request(np.zeros(0, np.int64)))
+
+
+def tell_of_compiling(kernel: object) -> None:
+    if not is_ready(kernel):
+        progress.say("Compiling the engine for this computer. That takes about half a minute, once.")
 
 
 def simulate(simulator: Simulator, request: Request) -> Batch:

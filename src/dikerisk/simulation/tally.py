@@ -5,8 +5,8 @@ import numpy as np
 from dikerisk.compiled import lean_kernel
 from dikerisk.consequences.exposure import place_on_ladder, zero_below
 from dikerisk.consequences.mortality import mortality_curves
+from dikerisk.constants import WET_DEPTH
 from dikerisk.curves import look_up, pack
-from dikerisk.inundation.land import WET_DEPTH
 from dikerisk.simulation.ledger import COLLAPSE, STAYING, STAYING_FAST
 from dikerisk.simulation.simulator import Batch, Simulator
 

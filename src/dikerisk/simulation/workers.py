@@ -1,6 +1,5 @@
 """Runs independent pieces of work side by side, and hands back their results in order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
+from dikerisk.machine import cores
 from dikerisk.problems import InputError
 
 Shared = TypeVar("Shared")
@@ -71,5 +71,4 @@ def workers_for(count: int | None = None, scheduler: Any = None) -> Iterator[Wor
 def local_workers(count: int | None = None) -> Threads:
     if count is not None and (not isinstance(count, Integral) or count < 1):
         raise InputError(f"`workers` is {count!r}. Give a whole number from 1 up, or leave it out to use all cores.")
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return Threads(min(count or available, available))
+    return Threads(min(count or cores(), cores()))

@@ -10,11 +10,12 @@ from dikerisk import progress
 from dikerisk.analysis.calibration.choice import choose, main_links, start_of
 from dikerisk.analysis.flood import zone_figures
 from dikerisk.analysis.sample import has_loaded_dikes
-from dikerisk.inundation.land import WET_DEPTH
+from dikerisk.constants import WET_DEPTH
 from dikerisk.problems import Problems, listing, suggestion
 from dikerisk.simulation.batches import outcomes_of
 from dikerisk.simulation.cell_flood import cell_flood
-from dikerisk.simulation.flood import Flood, FloodPlan, event_plan, scenario_plan
+from dikerisk.simulation.flood import Flood
+from dikerisk.simulation.flood_plan import FloodPlan, event_plan, scenario_plan
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.raster_flood import raster_flood
 from dikerisk.simulation.simulator import Request

@@ -10,7 +10,7 @@ from scipy import optimize
 from dikerisk import progress
 from dikerisk.analysis.calibration.floods import COMPARED_DEPTH, Case, Footprint, on_cells
 from dikerisk.analysis.calibration.use import tuned
-from dikerisk.simulation.flood import FloodPlan
+from dikerisk.simulation.flood_plan import FloodPlan
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.workers import Workers
 from dikerisk.study.calibration import CONVEYANCE, ENTRANCE, Knob

@@ -9,9 +9,8 @@ from scipy import sparse
 from dikerisk import progress
 from dikerisk.analysis.accounts import FIELDS, FLOODING, Accounts
 from dikerisk.probability.statistics import Estimate, not_computed, ratio_by_group
+from dikerisk.simulation.aim import proposal_for
 from dikerisk.simulation.batches import outcomes_of
-from dikerisk.simulation.sampler import proposal_for
-from dikerisk.simulation.sea_aim import with_storm_curves
 from dikerisk.simulation.simulator import Request
 from dikerisk.simulation.workers import Workers
 
@@ -20,7 +19,7 @@ def simulated_in(today: Accounts, climate: str, workers: Workers) -> Accounts:
     """Simulated anew, as reweighting would miss the floods that today's statistics hardly reach."""
     model, events = today.model, today.outcomes.events
     system = replace(model.system, study=model.study.replace(loads=model.study.climates[climate]))
-    there = model.varied(system, aim=proposal_for([with_storm_curves(system)]))
+    there = model.varied(system, aim=proposal_for(system))
     with progress.task(f"Simulating the climate '{climate}'", len(events)) as advance:
         return Accounts(there, outcomes_of(there.simulator, Request(events), workers, advance))
 

@@ -16,12 +16,11 @@ from dikerisk.consequences.acceptance import LEAST_FATALITIES, critical_size
 from dikerisk.consequences.exposure import PEOPLE
 from dikerisk.consequences.mortality import mortality_curves
 from dikerisk.probability.proposal import Proposal
+from dikerisk.simulation.aim import proposal_for
 from dikerisk.simulation.batches import batches
 from dikerisk.simulation.ledger import COLLAPSE, STAYING, STAYING_FAST
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.outcomes import Outcomes, joined
-from dikerisk.simulation.sampler import proposal_for
-from dikerisk.simulation.sea_aim import with_storm_curves
 from dikerisk.simulation.simulator import Batch, Request
 from dikerisk.simulation.system import System
 from dikerisk.simulation.workers import Workers
@@ -36,7 +35,7 @@ def aim_up_to(system: System, highest: float) -> Proposal:
     shares: dict[tuple[tuple[float, ...], str | None, float], np.ndarray] = {}
     heights = np.linspace(0, highest, min(_AIMED_RAISES, int(np.ceil(2 * highest)) + 1))
     for height in heights:
-        one = proposal_for([with_storm_curves(system.raised(dict.fromkeys(system.sections["id"], height)))])
+        one = proposal_for(system.raised(dict.fromkeys(system.sections["id"], height)))
         for direction, share, strength, shift in zip(
             one.directions, one.shares, one.strengths, one.shifts, strict=True
         ):

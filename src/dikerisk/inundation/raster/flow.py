@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dikerisk import constants
 from dikerisk.compiled import Flag, compiled_with
 from dikerisk.constants import GRAVITY
 from dikerisk.inundation.raster.pixels import FILM, Pixels, Records
@@ -21,8 +22,7 @@ LEAD = 0.1
 OUTFLOW_SHARE = 0.4999 / (1 + LEAD)
 # A flood wave runs at 5/3 of the water's speed u. Gravity waves keep ahead of it on a depth of 3 u² / g.
 WAVE_MARGIN = np.float32(3 / GRAVITY)
-FLOODED_DEPTH = np.float32(0.01)
-RISE_DEPTH = np.float32(1.5)
+WET_DEPTH, RISE_DEPTH = np.float32(constants.WET_DEPTH), np.float32(constants.RISE_DEPTH)
 MOST_UNREST = np.float32(1000)
 
 single = np.float32
@@ -150,7 +150,7 @@ def fill(pixels: Pixels, new: int, start: int, stop: int, seconds: float, size: 
 def record_depth(depth: np.ndarray, records: Records, start: int, stop: int, now: Any, since: Any) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
         here, deepest, arrival, risen = single(depth[i]), records.max_depth[i], records.arrival[i], records.risen[i]
-        flooded = here > FLOODED_DEPTH
+        flooded = here > WET_DEPTH
         records.max_depth[i] = larger(here, deepest)
         records.arrival[i] = larger(arrival, now if flooded & (arrival == ZERO) else ZERO)
         records.risen[i] = larger(risen, now if (here > deepest) & (deepest < RISE_DEPTH) else ZERO)
@@ -173,11 +173,11 @@ def record_motion(
     swing, restless, unrest, per_calm = np.int32(0), np.int32(0), np.int32(0), ONE / calm
     for i in range(np.uint64(start), np.uint64(stop)):
         # Water that pours into a shallow pixel moves at the depth of the pixel that it comes from.
-        here = larger(head[i], FLOODED_DEPTH)
+        here = larger(head[i], WET_DEPTH)
         eastward = _face_speed(east[i - one], head[i - one], here) - _face_speed(-east[i], head[i + one], here)
         southward = _face_speed(south[i - width], head[i - width], here) - _face_speed(-south[i], head[i + width], here)
         squared = QUARTER * (eastward * eastward + southward * southward)
-        records.max_speed_squared[i] = larger(records.max_speed_squared[i], squared if here > FLOODED_DEPTH else ZERO)
+        records.max_speed_squared[i] = larger(records.max_speed_squared[i], squared if here > WET_DEPTH else ZERO)
         reversal = larger(-east[i] * east_before[i], -south[i] * south_before[i])
         swing = larger(swing, bits(reversal))
         change = smaller(abs(head[i] - head_before[i]) * per_calm, MOST_UNREST) if head[i] > deep else ZERO

@@ -9,7 +9,7 @@ import numpy as np
 
 from dikerisk.compiled import kernel
 from dikerisk.constants import SECONDS_PER_HOUR
-from dikerisk.inundation.raster.flow import FLOODED_DEPTH, RISE_DEPTH
+from dikerisk.inundation.raster.flow import RISE_DEPTH, WET_DEPTH
 from dikerisk.inundation.raster.pixels import Records
 
 _HOUR = np.float32(SECONDS_PER_HOUR)
@@ -48,7 +48,7 @@ class Maps:
         """The mean rate from arrival to 1.5 m, or to the greatest depth where that is less."""
         # A rise between two records took at most that long.
         seconds = np.maximum(self.records.risen - self.records.arrival, np.float32(self.seconds_per_record))
-        return (np.clip(self.records.max_depth, FLOODED_DEPTH, RISE_DEPTH) - FLOODED_DEPTH) * _HOUR / seconds
+        return (np.clip(self.records.max_depth, WET_DEPTH, RISE_DEPTH) - WET_DEPTH) * _HOUR / seconds
 
     @property
     def arrival(self) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The raster solver as its callers see it: set up, advance, read the maps."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from dikerisk.inundation.raster.exchange import RIVER, survey_all
 from dikerisk.inundation.raster.inputs import Links, Source, Surface, gather_exchanges, lay_out, link_table
 from dikerisk.inundation.raster.maps import Maps
 from dikerisk.inundation.raster.pixels import STRIP, Layout, Records, sleeping_strips, watch_pixels
+from dikerisk.machine import cores
 from dikerisk.problems import SimulationError
 from dikerisk.records import filled
 
@@ -70,7 +70,7 @@ class RasterSolver:
             raise ValueError("The ground has no open pixel.")
         self._start, self._datum = start, float(np.nanmin(surface.ground))
         self._layout = layout = Layout(*surface.ground.shape)
-        self._workers = max(1, min(workers or _cores(), layout.rows))
+        self._workers = max(1, min(workers or cores(), layout.rows))
         self._helpers = ThreadPoolExecutor(max(1, self._workers - 1), "dikerisk-raster")
         pixels = lay_out(surface, layout, self._datum)
         self._exchanges = gather_exchanges(surface, layout, pixels, self._datum, start, sources, inlets)
@@ -225,7 +225,3 @@ class RasterSolver:
             f"The raster solver became unstable at {self.time:.2f} h, near row {row} and column {column} of the "
             "terrain. Look there for a false ground level, a roughness near zero or a source that is far too strong."
         )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
