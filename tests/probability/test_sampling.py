@@ -1,10 +1,13 @@
+import made_up_dikes as made
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from made_up_polders import PEAK, SCALE, polder
 from scipy import special, stats
 
 from dikerisk.probability import proposal, statistics, streams
+from dikerisk.simulation.model import build_model
 
 EVENTS = np.arange(200_000)
 
@@ -53,3 +56,16 @@ def test_the_area_under_an_exceedance_curve_is_the_mean(seed, count, decimals):
     sizes, passed = statistics.exceedance_steps(weights, values)
     assert np.diff(sizes) @ passed.value[:-1] == pytest.approx(np.mean(weights * values), rel=1e-9)
     assert (np.diff(sizes) > 0).all() and (np.diff(passed.value) < 0).all()
+
+
+def test_below_a_confluence_a_rare_flood_from_either_river_is_found():
+    """Two independent exponential peaks add up to a gamma variable."""
+    lines = [made.line((-1000, side), (0, 0)) for side in (-900, 900)] + [made.line((0, 0), (1000, 0))]
+    rivers, excess = made.layer(lines, id=["left", "right", "main"]), stats.gamma(2).isf(1e-5) * SCALE
+    inflows = [{"river": name, "peak": PEAK, "wave": made.wave()} for name in ("left", "right")]
+    study = polder(rivers=rivers, inflows=inflows, breaches=made.breaches(fail_level=10 + excess, fail_sd=0.0))
+    draws, weights = build_model(study).simulator.sampler.draw(EVENTS)
+    terms = (weights * (draws.forcing["peak"].sum(axis=1) / 2000 > excess)).reshape(20, -1)
+    runs = statistics.expectation(np.ones(terms.shape[1]), terms.T)
+    assert (np.abs(runs.value - 1e-5) < 4 * runs.error).all()
+    assert np.median(runs.error) < 0.03e-5

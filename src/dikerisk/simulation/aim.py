@@ -10,7 +10,9 @@ from dikerisk.probability import proposal
 from dikerisk.probability.proposal import Proposal, Target
 from dikerisk.rivers.loads import Load, peaks_from
 from dikerisk.simulation.defences import columns_of
-from dikerisk.simulation.system import System
+from dikerisk.simulation.system import System, peaks_at
+
+Direction = tuple[float, ...]
 
 _RARITIES = np.arange(-3.0, 9.1, 1.0)
 _DRAWS = 96
@@ -23,22 +25,24 @@ def proposal_for(system: System) -> Proposal:
     if study.settings.simulation.sampling == "crude":
         return proposal.natural(len(study.loads))
     directions, targets = _directions(system), []
-    flows = {one: system.peak_flows(peaks_from(study.loads, np.outer(proposal.CENTRES, one))[0]) for one in directions}
+    fans = _fans(system, directions)
+    flows = {fan: _flows_along(system, fan) for fan in set(fans)}
     for column in columns_of(with_storm_curves(system)):
         if column.location >= 0 and column.strength.side == "river":
             reach, node = (system.locations[name].iloc[column.location] for name in ("reach", "node"))
-            levels = system.level_at(node, flows[directions[reach]])
-            targets.append(Target(directions[reach], column.strength.probability(levels), column.name))
+            for one, along in flows[fans[reach]].items():
+                targets.append(Target(one, column.strength.probability(system.level_at(node, along)), column.name))
     # All crests along a reach count as one way of failing: the first to overflow.
     for reach, crests in system.crests.groupby("reach"):
-        levels = np.array([system.level_at(node, flows[directions[reach]]) for node in crests["node"]])
-        targets.append(Target(directions[reach], 1.0 * (levels > crests["crest"].to_numpy()[:, None]).any(axis=0)))
+        for one, along in flows[fans[reach]].items():
+            levels = np.array([system.level_at(node, along) for node in crests["node"]])
+            targets.append(Target(one, 1.0 * (levels > crests["crest"].to_numpy()[:, None]).any(axis=0)))
     watched = [directions[reach] for reach in [*system.locations["reach"], *system.gauges["reach"]]]
     rarest = 1 / max(study.settings.simulation.return_periods, default=1000)
     return proposal.aimed_at(targets, list(dict.fromkeys(watched or directions)), rarest)
 
 
-def _directions(system: System) -> list[tuple[float, ...]]:
+def _directions(system: System) -> list[Direction]:
     """For each reach, the direction in the loads' normal space in which its rare floods lie."""
     loads = system.study.loads
     found = []
@@ -49,8 +53,34 @@ def _directions(system: System) -> list[tuple[float, ...]]:
             flows = system.peak_flows(peaks_from(loads, around)[0])[:, reach]
             if norm := np.linalg.norm(flows[1:] - flows[0]):
                 direction = (flows[1:] - flows[0]) / norm
-        found.append(tuple(direction.round(1).tolist()))
-    return [tuple((np.array(one) / np.linalg.norm(one)).tolist()) for one in found]
+        found.append(_rounded(direction))
+    return found
+
+
+def _fans(system: System, directions: list[Direction]) -> list[tuple[Direction, ...]]:
+    """Below a confluence any one river can bring the flood, so a reach also gets the directions towards each."""
+    loads = system.study.loads
+    peaks = peaks_at(loads, np.array([3.0]))
+    feeds = system.peak_flows(peaks + np.diag(np.abs(peaks[0]))) != system.peak_flows(peaks)
+    own = peaks_from(loads, np.eye(len(loads)))[1].T
+    fans = []
+    for direction, is_fed in zip(directions, feeds.T, strict=True):
+        sides = own[is_fed] if is_fed.sum() > 1 else own[:0]
+        halfway = [one / np.linalg.norm(one) for one in sides + direction if one.any()]
+        fans.append(tuple(dict.fromkeys([direction, *map(_rounded, [*sides, *halfway])])))
+    return fans
+
+
+def _flows_along(system: System, fan: tuple[Direction, ...]) -> dict[Direction, np.ndarray]:
+    """A flood between two directions is a little larger than either shows, so a fan looks that much further out."""
+    distances = proposal.CENTRES * (1.03 if len(fan) > 1 else 1.0)
+    return {one: system.peak_flows(peaks_from(system.study.loads, np.outer(distances, one))[0]) for one in fan}
+
+
+def _rounded(direction: np.ndarray) -> Direction:
+    """Coarse, so that reaches which are alike share their components."""
+    coarse = direction.round(1)
+    return tuple((coarse / np.linalg.norm(coarse)).tolist())
 
 
 def with_storm_curves(system: System) -> System:
