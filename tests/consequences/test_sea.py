@@ -63,6 +63,13 @@ def test_a_flood_has_the_surge_on_top_of_the_tide():
     assert result.summary["balance_error"][0] < 1e-6
 
 
+def test_the_tide_goes_on_after_the_surge():
+    scenario = {"name": "storm", "peak": 4.0, "duration": 150, "breaches": [{"id": "A", "time": -10}]}
+    result = dikerisk.flood(coast(made.breaches(fail_level=9.0, fail_sd=0.1), scenarios=[scenario]))
+    series = result.series.query("kind == 'breach'")
+    assert series["level"].to_numpy() == pytest.approx(level_in_time(4.0, series["time"]), abs=0.04)
+
+
 def stormy(correlation, crest=6.3):
     """The run-up is 1.65 times the breaker parameter of 1, times the wave height."""
     waves = {"wave_height": {"distribution": "lognormal", "mean": 1.5, "sd": 0.4}, "wave_correlation": correlation}

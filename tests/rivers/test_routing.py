@@ -67,6 +67,45 @@ def test_splits_by_table_and_a_lagged_tributary():
     assert figure(gauges, "end", "max_discharge") == pytest.approx(0.6 * 12_000 + 1000, rel=5e-4)
 
 
+def pointed(hours):
+    return pd.DataFrame({"time": [-hours, 0, hours], "factor": [0.3, 1, 0.3]})
+
+
+def test_an_inflow_in_mid_network_may_be_over_before_the_upper_wave_arrives():
+    study = two_dikes(
+        rivers=lines({"upper": (-200, 0, 0, 0), "main": (0, 0, 60, 0)}),
+        inflows=[{"river": name, "peak": GUMBEL, "wave": pointed(12)} for name in ("upper", "main")],
+        scenarios=[{"name": "holds", "peak": [4000, 12_000], "duration": 80}],
+    )
+    gauges = dikerisk.flood(study).gauges
+    assert figure(gauges, "end", "max_discharge") == pytest.approx(0.3 * 4000 + 12_000, rel=2e-3)
+
+
+@pytest.mark.parametrize("lag", [-20.2, -20.4])
+def test_a_short_wave_beside_a_long_one_keeps_its_peak_at_any_lag(lag):
+    steady = pd.DataFrame({"time": [-150, 0, 150], "factor": 1.0})
+    study = two_dikes(
+        rivers=lines({"main": (0, 0, 60, 0), "brook": (45, -20, 45, 0)}),
+        inflows=[
+            {"river": "main", "peak": GUMBEL, "wave": steady},
+            {"river": "brook", "peak": GUMBEL, "wave": pointed(12), "lag": lag},
+        ],
+        scenarios=[{"name": "holds", "peak": [1000, 5000]}],
+    )
+    assert figure(dikerisk.flood(study).gauges, "end", "max_discharge") == pytest.approx(6000, rel=5e-3)
+
+
+def test_uniform_flow_holds_far_above_the_floods_of_a_brook():
+    study = two_dikes(
+        rivers=lines({"main": (0, 0, 60, 0)}, width=400, bed_level=8, slope=1e-4, chezy=45),
+        ratings=None,
+        inflows=[{"river": "main", "peak": GUMBEL | {"location": 100, "scale": 20}, "wave": wave()}],
+        scenarios=NO_BREACH,
+    )
+    level = figure(dikerisk.flood(study).gauges, "end", "max_level")
+    assert level == pytest.approx(8 - 5.9 + (12_000 / 180) ** (2 / 3), abs=0.01)
+
+
 def test_backwater_fades_upstream():
     steady = pd.DataFrame({"time": [-100, 0, 100], "factor": 1.0})
     study = two_dikes(

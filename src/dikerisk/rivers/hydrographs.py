@@ -10,6 +10,7 @@ from dikerisk.curves import X, held_at_ends, pack, seek, value_on
 from dikerisk.records import filled, record
 from dikerisk.rivers.loads import Load
 from dikerisk.rivers.network import Network, branch_flow
+from dikerisk.rivers.waves import Wave
 
 LOAD = record(numbers="base_flow mean_level tide_amplitude tide_period", flags="sea")
 WAVE = record(integers="first last")
@@ -18,12 +19,15 @@ FORCING = record(numbers="peak lag", integers="wave")
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 360, 3000
 _STEPS_NEAR_PEAK = 12
+# The share of a pointed peak that may be lost between two samples.
+_PEAK_LOSS = 0.002
 
 
 class Waves(NamedTuple):
     """Hydrographs are sampled `count` times, `spacing` hours apart, from `start` plus the offset of their reach.
 
-    That offset lets a wave pass down a river without losing its peak between two samples.
+    That offset lets a wave pass down a river without losing its peak between two samples. `tide` is the tide's
+    period, or 0 without one. The first and the last period of the samples lie outside every wave's table.
     """
 
     loads: np.ndarray
@@ -32,6 +36,7 @@ class Waves(NamedTuple):
     start: float
     spacing: float
     count: int  # type: ignore[assignment]
+    tide: float
 
 
 def tabulate(loads: tuple[Load, ...], network: Network) -> Waves:
@@ -41,13 +46,25 @@ def tabulate(loads: tuple[Load, ...], network: Network) -> Waves:
     for name in ("base_flow", "mean_level", "tide_amplitude", "tide_period"):
         records[name] = [getattr(load, name) for load in loads]
     start, end = span_of(loads, deviations=5)
-    end += spread_of(network)
-    spacing = min([float(np.diff(wave.times).min()) for wave in waves] + [tide / 24 for tide in _tides(loads)] + [1e3])
-    spacing /= math.ceil(spacing * _FEWEST_SAMPLES / (end - start))
+    tide, reaches = float(max(_tides(loads), default=0.0)), network.reaches
+    # An inflow in mid-network keeps its own time, and may be over before the first water from upstream arrives.
+    start -= tide + float(reaches["offset"][reaches["load"] >= 0].max(initial=0.0))
+    end += tide + spread_of(network)
+    spacing = min([float(np.diff(wave.times).min()) for wave in waves] + [tide / 24 or 1e3])
+    # Where there are several waves, or one meets itself again, not every peak can fall on a sample.
+    is_staggered = len(loads) > 1 or np.isin(reaches["source"], np.flatnonzero(np.bincount(reaches["mouth"]) > 1)).any()
+    sharpest = max(map(_sharpness, waves), default=0.0) if is_staggered else 0.0
+    spacing /= math.ceil(spacing * max(_FEWEST_SAMPLES / (end - start), sharpest / _PEAK_LOSS))
     spacing *= math.ceil((end - start) / spacing / _MOST_SAMPLES)
     start = spacing * math.floor(start / spacing)
     count = math.ceil((end - start) / spacing) + 1
-    return Waves(records, filled(WAVE, len(waves), first=first, last=last), shapes, start, spacing, count)
+    return Waves(records, filled(WAVE, len(waves), first=first, last=last), shapes, start, spacing, count, tide)
+
+
+def _sharpness(wave: Wave) -> float:
+    """The most of its peak that a wave can lose, for each hour between two samples."""
+    rise, fall = (1 - wave.at([-0.01, 0.01])) / 0.01
+    return float(rise * fall / (rise + fall)) if min(rise, fall) > 0 else 0.0
 
 
 def span_of(loads: tuple[Load, ...], deviations: float = 0.0) -> tuple[float, float]:

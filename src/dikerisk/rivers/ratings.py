@@ -16,8 +16,11 @@ _SEA: Curve = (np.array([0.0, 1.0]), np.array([0.0, 1.0]))
 
 
 def _discharges(largest: float) -> np.ndarray:
-    """Where a formula is tabulated: close enough for a millimetre, and closest at low flow, where it bends most."""
-    return max(largest, 1.0) * np.linspace(0, 1, 241) ** 2.5
+    """Where a formula is tabulated: close enough for a millimetre, and closest at low flow, where it bends most.
+
+    It goes on far past the river's `largest` flood, as a brook may have to carry what a large river has lost.
+    """
+    return max(largest, 1.0) * np.r_[np.linspace(0, 1, 241) ** 2.5, np.geomspace(1, 1000, 73)[1:]]
 
 
 def parabolic(a: float, b: float, largest: float) -> Curve:

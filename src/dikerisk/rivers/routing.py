@@ -67,7 +67,12 @@ def level_of(network: Network, rivers: Rivers, node: int, flow: float) -> float:
 def position_of(network: Network, waves: Waves, node: int, time: float) -> float:
     """The place in its reach's hydrograph of the flow that passes a node at this time."""
     here = network.nodes[node]
-    return (time - here.lag - network.reaches[here.reach].offset - waves.start) / waves.spacing
+    hours = time - here.lag - network.reaches[here.reach].offset - waves.start
+    if waves.tide > 0.0 and network.reaches[here.reach].sea:
+        # Outside the samples a surge holds its end values, but the tide goes on.
+        beyond = hours - min(max(hours, 0.0), (waves.count - 1) * waves.spacing)
+        hours -= math.copysign(waves.tide * math.ceil(abs(beyond) / waves.tide), beyond)
+    return hours / waves.spacing
 
 
 @inner_kernel
