@@ -141,6 +141,20 @@ def test_the_peak_engine_lets_in_no_more_than_the_zone_holds_and_explains_what_i
     assert "same result as 'full'" in " ".join(dikerisk.run(study, engine="peak", interaction="no-cascade").notices)
 
 
+def test_the_peak_engine_finds_short_floods_in_a_long_table():
+    shape = pd.DataFrame({"time": [-3, 0, 3, 150, 160, 170, 1000], "factor": [0.1, 1, 0.1, 0.1, 0.9, 0.1, 0.1]})
+    study = two_dikes(
+        breaches=points({"A": (5, 0.2)}, fail_level=15.5, fail_sd=0.0, sill=12.0),
+        ratings=ratings(A=10, end=10),
+        inflows=[{"river": "main", "peak": GUMBEL, "wave": shape}],
+    )
+    events = dikerisk.run(study, engine="peak", events=100).events.query("peak_1 > 11_000")
+    hours = np.linspace(-24, 200, 22_401)
+    levels = 10 + np.outer(events["peak_1"], np.interp(hours, shape["time"], shape["factor"])) / 2000
+    volumes = integrate.trapezoid(1.705 * 100 * np.maximum(levels - 12, 0) ** 1.5, 3600 * hours)
+    assert len(events) and events["damage"].to_numpy() == pytest.approx(1e8 * volumes / (20_000 * 19_800), rel=0.01)
+
+
 @pytest.fixture(scope="module")
 def valley():
     """Two rings on one slope, parted by a low dike. The upper one has the breaches; B is weak from behind."""

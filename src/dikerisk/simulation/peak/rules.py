@@ -10,6 +10,7 @@ from dikerisk.simulation.peak.state import MOMENT, PeakRules
 from dikerisk.simulation.system import System, peaks_at
 
 _MOMENTS, _MOMENTS_PER_TIDE, _MOST_MOMENTS = 28, 24, 2000
+_HALVINGS = 12
 _RUNGS = np.arange(0.5, 5.01, 0.125)
 
 
@@ -32,8 +33,8 @@ def peak_rules(system: System, defences: Defences, cell_of: np.ndarray, watched:
     can_rise = bool((defences.links["returns_to"] >= 0).any() or len(network.splits))
     ceilings[0 if can_rise else -1 :] = np.inf
     return PeakRules(
-        np.array([_moments(wave, -breaching.lead_time, count, defences.rules) for wave in waves]),
-        np.array([_moments(wave, wave.times[0], 8 * count, defences.rules) for wave in waves]),
+        _moments(waves, [_edges(wave, -breaching.lead_time, count) for wave in waves], defences.rules),
+        _moments(waves, [_edges(wave, wave.times[0], 8 * count) for wave in waves], defences.rules),
         growth_clock(defences.rules, float(breaching.lead_time)),
         float(breaching.outflow_fraction or 0),
         load_of,
@@ -50,9 +51,28 @@ def peak_rules(system: System, defences: Defences, cell_of: np.ndarray, watched:
     )
 
 
-def _moments(wave: Wave, start: float, count: int, rules: BreachRules) -> np.ndarray:
-    """Midpoints from `start` to the wave's end, closest at the start, where a breach grows fastest."""
+def _edges(wave: Wave, start: float, count: int) -> np.ndarray:
+    """About `count` intervals from `start` to the wave's end, shortest at the start, where a breach grows fastest.
+
+    They are halved where the wave changes much in one, or a short flood in a long table would fall between them.
+    """
     edges = start + max(wave.times[-1] - start, 0.0) * np.linspace(0, 1, count + 1) ** 1.3
-    middles = (edges[1:] + edges[:-1]) / 2
-    clocks = [growth_clock(rules, age) for age in middles - start]
-    return filled(MOMENT, count, time=middles, factor=wave.at(middles), hours=np.diff(edges), clock=clocks)
+    travelled = np.r_[0.0, np.cumsum(np.abs(np.diff(wave.factors)))]
+    most = max(2 / count, 2 * travelled[-1] / _MOST_MOMENTS)
+    for _ in range(_HALVINGS):
+        coarse = np.flatnonzero(np.diff(np.interp(edges, wave.times, travelled)) > most)
+        edges = np.insert(edges, coarse + 1, (edges[coarse] + edges[coarse + 1]) / 2)
+    return edges
+
+
+def _moments(waves: list[Wave], intervals: list[np.ndarray], rules: BreachRules) -> np.ndarray:
+    """A row of midpoints for each wave, filled up with moments that last no time."""
+    rows, longest = [], max(map(len, intervals))
+    for wave, own in zip(waves, intervals, strict=True):
+        edges = np.pad(own, (0, longest - len(own)), mode="edge")
+        middles = (edges[1:] + edges[:-1]) / 2
+        clocks = [growth_clock(rules, age) for age in middles - edges[0]]
+        rows.append(
+            filled(MOMENT, len(middles), time=middles, factor=wave.at(middles), hours=np.diff(edges), clock=clocks)
+        )
+    return np.array(rows)
