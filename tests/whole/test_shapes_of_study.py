@@ -66,6 +66,27 @@ def test_the_usual_study_has_no_notices():
     assert dikerisk.check(study()).notices == []
 
 
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"breaches": made.breaches(fail_level=[1480, 14.8])}, "'A'"),
+        ({"breaches": made.breaches(fail_level=[1480, 99]), "dikes": made.dikes(crest=15.5)}, "'A'"),
+        ({"inflows": [made.inflow(location=6, scale=1)], "dikes": made.dikes(crest=15.5)}, "'A', 'B'"),
+    ],
+    ids=["centimetres", "beside a dike that only overflows", "peaks in thousands"],
+)
+def test_a_strength_that_no_flood_comes_near_is_reported(changes, named):
+    assert says(dikerisk.check(study(**changes)), f"breaches: {named}: its strength lies over 2 m above")
+
+
+def test_a_zone_smaller_than_a_pixel_is_refused_as_such(tmp_path):
+    outlines = [box(0, 0, 2000, 2000), box(2000, 0, 4000, 2000), box(1010, 1010, 1040, 1040)]
+    names = ["west", "east", "yard"]
+    given = study(terrain=raster(tmp_path / "all.tif"), zones=layer(outlines, id=names), damage=made.damage(*names))
+    with pytest.raises(dikerisk.InputError, match="'yard': it has no pixel of its own .* 100 m wide"):
+        dikerisk.run(given)
+
+
 def test_overlapping_reservoirs_are_reported():
     zones = layer([box(0, 0, 2500, 2000), box(2000, 0, 4000, 2000)], id=["west", "east"], floor=11.0)
     assert says(dikerisk.check(study(zones=zones)), "overlap by 1 km2")

@@ -1,6 +1,8 @@
 """Checks that a study suits its engine, and says what the engine leaves out or finds odd."""
 
 import numpy as np
+import shapely
+from scipy import special
 
 from dikerisk.inundation.land import Land
 from dikerisk.problems import Problems, listing, suggestion
@@ -13,6 +15,8 @@ _LIKE_FULL = {
     "no-polder-breaches": "no dike fails from the land side",
     "no-cascade": "no water passes from ring to ring",
 }
+# A dike is out of reach if it all but surely stands so many metres above the flood of so many years.
+_SPARE_METRES, _RAREST_YEARS, _UNLIKELY = 2.0, 1e6, 0.01
 
 
 def locations_label(system: System) -> str:
@@ -30,6 +34,11 @@ def check_land(system: System, land: Land, openings: Openings, problems: Problem
                 "nothing says how much water it holds. Give it terrain, a `floor` or rows in the `storage` table, "
                 "or use the peak engine."
             )
+            if study.grid is not None and zone.geometry.intersects(shapely.box(*study.grid.bounds)):
+                text = (
+                    f"it has no pixel of its own in the terrain, whose pixels are {study.grid.size:g} m wide: it is "
+                    "too small or narrow, or other zones cover it. Merge it with a neighbour, or give it a `floor`."
+                )
             problems.refuse(study.label("zones"), f"'{zone.id}'", text, zone.geometry.representative_point())
         return
     if not study.loads:
@@ -56,6 +65,7 @@ def explain(system: System, land: Land, defences: Defences, problems: Problems) 
         _explain_dynamic(system, land, problems)
     if system.study.loads:
         _check_levels(system, defences, problems)
+        _check_out_of_reach(system, problems)
         _check_reached(system, land, problems)
     _check_overlap(system, land, problems)
 
@@ -136,3 +146,26 @@ def _check_levels(system: System, defences: Defences, problems: Problems) -> Non
     ):
         if len(names):
             problems.notice(source, listing(names.unique()), f"{text}. Check the levels, their datum and the rating.")
+
+
+def _check_out_of_reach(system: System, problems: Problems) -> None:
+    """A strength in centimetres, or peaks in thousands, would pass for a dike that never fails."""
+    locations, loads = system.locations, system.study.loads
+    flows = system.peak_flows(peaks_at(loads, -special.ndtri([1 / 2, 1 / _RAREST_YEARS])))
+    has_storms, names = any(load.wave_height is not None for load in loads), []
+    for place, strengths in zip(locations.itertuples(), system.strengths, strict=True):
+        usual, highest = system.level_at(place.node, flows) + [0.0, _SPARE_METRES]
+        from_river = [one for one in strengths if one.side == "river"]
+        if not from_river or place.planned or any(one.probability([highest])[0] > _UNLIKELY for one in from_river):
+            continue
+        meets_storms = has_storms and place.river == SEA and any(one.uses_waves for one in from_river)
+        # A very high strength is the way to say that a dike only overflows, unless it reads well as centimetres.
+        only_overflows = place.crest < highest and not any(usual < one.median / 100 < place.crest for one in from_river)
+        if not (meets_storms or only_overflows):
+            names.append(place.id)
+    if names:
+        text = (
+            f"its strength lies over {_SPARE_METRES:g} m above the flood of {_RAREST_YEARS:,.0f} years. If it is not "
+            "meant to hold always, check the units and the datum of its strength, its rating and the peaks."
+        )
+        problems.notice(locations_label(system), listing(names), text)
