@@ -81,6 +81,12 @@ def test_an_inflow_in_mid_network_may_be_over_before_the_upper_wave_arrives():
     assert figure(gauges, "end", "max_discharge") == pytest.approx(0.3 * 4000 + 12_000, rel=2e-3)
 
 
+def test_a_scenario_that_ends_before_its_peak_arrives_says_so():
+    inflows = [{"river": "main", "peak": GUMBEL, "wave": pointed(3)}]
+    flood = dikerisk.flood(two_dikes(inflows=inflows, scenarios=[{"name": "short", "peak": 12_000}]))
+    assert "before the peak has reached 'B', 'end', which takes until 10.9 h" in " ".join(flood.notices)
+
+
 @pytest.mark.parametrize("lag", [-20.2, -20.4])
 def test_a_short_wave_beside_a_long_one_keeps_its_peak_at_any_lag(lag):
     steady = pd.DataFrame({"time": [-150, 0, 150], "factor": 1.0})

@@ -8,7 +8,7 @@ import shapely
 
 from dikerisk import limits
 from dikerisk.dikes.strength import mean_level
-from dikerisk.problems import InputError, Problem, Problems, suggestion
+from dikerisk.problems import InputError, Problem, Problems, listing, suggestion
 from dikerisk.rivers.hydrographs import FORCING, longest_step, span_of
 from dikerisk.simulation import exchange
 from dikerisk.simulation.exchange import Event
@@ -94,6 +94,8 @@ def scenario_plan(model: Model, scenario: Scenario) -> FloodPlan:
                 f"{end:g} h. Outside the table, its first and last values hold."
             )
             problems.notice(label, f"{feature}, source {number}", text)
+    if has_flood and not scenario.duration:
+        _check_arrival(model, end, feature, problems)
     forced, strengths = np.full(len(model.simulator.defences.links), np.inf), np.full(len(sampler.columns), np.inf)
     if scenario.others_fail:
         strengths[:] = [mean_level([one.strength]) if not one.strength.erodes else np.inf for one in sampler.columns]
@@ -118,6 +120,20 @@ def scenario_plan(model: Model, scenario: Scenario) -> FloodPlan:
     step = min(longest_step(study.loads) if has_flood else np.inf, (end - start) / (200 if sources else 80))
     draws = sampler.typical(forcing, strengths)
     return FloodPlan(scenario.name, draws, forced, start, end, step, sources, tuple(problems.notices))
+
+
+def _check_arrival(model: Model, end: float, feature: str, problems: Problems) -> None:
+    """A short wave on a long river is over at its entry before its peak has come to the lower dikes."""
+    system = model.system
+    nodes = system.network.nodes[model.simulator.watched]
+    arrivals = system.network.reaches["offset"][nodes["reach"]] + nodes["lag"]
+    if (arrivals > end).any():
+        names = listing(np.array([*system.locations["id"], *system.gauges["id"]], dtype=object)[arrivals > end])
+        text = (
+            f"it ends with the wave's table at {end:g} h, before the peak has reached {names}, which takes until "
+            f"{arrivals.max():.1f} h. Give it a longer `duration`."
+        )
+        problems.notice(model.study.label("settings"), feature, text)
 
 
 def place_sources(model: Model, scenario: Scenario, problems: Problems) -> tuple[Source, ...]:
