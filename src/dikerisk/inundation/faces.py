@@ -20,7 +20,6 @@ CONVEYANCE, GRADUAL = 0, 1
 # Friction acts on the whole slope, but each face sees only its own part. On a hexagonal mesh that lets
 # through a ninth too much.
 OBLIQUE = 0.9
-_THROAT_PIXELS = 1.3
 _SAMPLE = 400
 
 
@@ -96,7 +95,7 @@ def faces_between(terrain: Terrain, cells: np.ndarray, centres: np.ndarray, memb
             manning(np.maximum(levels - ground[around] - rough[around], 0).mean(axis=1))[1:]
             / roughness.flat[around].mean()
         )
-        short = min(_THROAT_PIXELS * grid.size, distance)
+        short = min(grid.size, distance)
         # Two resistances in series: the narrow passage at the face, and the land on either side of it.
         at_throat, in_body = short / throat**2, (distance - short) / np.maximum(body, 0.7 * throat) ** 2
         table[1:, CONVEYANCE] = OBLIQUE * width / np.sqrt(at_throat + in_body)

@@ -18,7 +18,7 @@ _LARGEST_CELL = 2200.0
 _RIDGE_NOISE = 0.25
 _RIDGE_WIDTH = 500.0
 # The climb over a ridge, in metres, that counts as the width of a cell.
-_CLIMB = 3.0
+_CLIMB = 2.0
 _FINEST = 0.35
 
 

@@ -14,7 +14,7 @@ from dikerisk.constants import RISE_DEPTH, WET_DEPTH
 from dikerisk.curves import SLOPE, X, Y, inverse_on, seek, value_on
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.elimination import LOWER, UPPER, solve
-from dikerisk.inundation.faces import CONVEYANCE, KNOTS, KNOTS_PER_ROOT_METRE
+from dikerisk.inundation.faces import CONVEYANCE, GRADUAL, KNOTS, KNOTS_PER_ROOT_METRE
 from dikerisk.inundation.weir import weir_flow
 from dikerisk.records import filled, record
 
@@ -166,7 +166,9 @@ def _add_flows(mesh: Mesh, water: Water, coefficient: float) -> None:
                 secant = weir_flow(high, high - drop, face.sill, face.length, coefficient) / drop
                 growth = 0.5 / head
             else:
-                depth = head - min((face.middle if forward else 1.0 - face.middle) * fall, head * (1.0 / 3.0))
+                # Only the gradual part of the fall lowers the water before the face. Over a ridge it drops behind it.
+                gradual = fall * mesh.tables[number, table_position(head)[0] + _NEXT, GRADUAL]
+                depth = head - min((face.middle if forward else 1.0 - face.middle) * gradual, head * (1.0 / 3.0))
                 knot, part = table_position(depth)
                 below, above = mesh.tables[number, knot, CONVEYANCE], mesh.tables[number, knot + _NEXT, CONVEYANCE]
                 secant = (below + part * (above - below)) / math.sqrt(max(fall, _STILL))

@@ -15,14 +15,14 @@ import numpy as np
 
 from dikerisk.compiled import inner_kernel, lean_kernel
 from dikerisk.constants import SAME_TIME, SECONDS_PER_HOUR
-from dikerisk.dikes.breach import INSTANT, grown_width, growth_clock
+from dikerisk.dikes.breach import INSTANT, BreachRules, grown_width, growth_clock
 from dikerisk.dikes.erosion import erosion_rate
 from dikerisk.inundation.entrances import NO_RESISTANCE
 from dikerisk.inundation.faces import KNOTS
 from dikerisk.inundation.spreading import table_position
 from dikerisk.inundation.weir import DROWNING_RATIO, weir_flow
 from dikerisk.rivers import routing
-from dikerisk.rivers.hydrographs import fill_hydrographs
+from dikerisk.rivers.hydrographs import fill_hydrographs, sample_at
 from dikerisk.rivers.routing import Rivers, level_of
 from dikerisk.simulation.links import FORCED, PASSAGE, Defences, Draws
 
@@ -130,22 +130,30 @@ def propose_flows(defences: Defences, event: Event, ports: np.ndarray, hours: fl
         passage.foreseen = passage.rise_rate * hours if link.node >= 0 else 0.0
         if not passage.is_open or link.length > 0.0:
             continue
-        head = abs(max(passage.far, link.sill) - max(passage.land + passage.mound, link.sill))
-        if passage.land > passage.far and (passage.land <= link.ground or not defences.interactions.returns):
-            head = head if link.node < 0 and passage.land > link.ground else 0.0
-        clock = growth_clock(rules, now + hours - passage.opened)
-        passage.next_width = grown_width(rules, passage.width, head, passage.growth, clock, passage.widest)
-        if link.node < 0 and max(passage.far - link.far_ground, passage.land - link.ground) > 0.0:
-            sill = max(link.sill, link.ground, link.far_ground)
-            fall = max(abs(passage.far - passage.land), 1e-5)
-            port.flow = weir_flow(passage.far, passage.land, sill, passage.next_width, rules.coefficient)
-            port.slope_a = port.slope_b = abs(port.flow) / fall
-            passage.was_used |= port.flow != 0.0
+        passage.next_growth = growth_clock(rules, now + hours - passage.opened)
+        if link.node >= 0:
+            # Some laws widen a breach even while nothing flows. Otherwise `_solve_link` finds the width.
+            _widen(rules, link, passage, link.sill, link.sill)
+            continue
+        width = _widen(rules, link, passage, passage.far, passage.land)
+        port.flow = weir_flow(passage.far, passage.land, link.sill, width, rules.coefficient)
+        port.slope_a = port.slope_b = abs(port.flow) / max(abs(passage.far - passage.land), 1e-5)
+        passage.was_used |= port.flow != 0.0
     routing.look_ahead(defences.network, defences.waves, event.rivers, hours)
     _pass_down(defences, event, ports, hours, True)
     for number, passage in enumerate(event.passages):
         ports[number].passed = ports[number].flow
         ports[number].flow += ports[number].slope_b * passage.foreseen
+
+
+@inner_kernel
+def _widen(rules: BreachRules, link: np.void, passage: np.void, far: float, land: float) -> float:
+    """Sets the width at the end of a step with these levels on the two sides, and returns the mean in the step."""
+    if link["length"] == 0.0:
+        head = abs(max(far, link["sill"]) - max(land, link["sill"]))
+        before, after = passage["growth"], passage["next_growth"]
+        passage["next_width"] = grown_width(rules, passage["width"], head, before, after, passage["widest"])
+    return (passage["width"] + passage["next_width"]) / 2.0
 
 
 @lean_kernel
@@ -170,7 +178,7 @@ def _pass_down(defences: Defences, event: Event, ports: np.ndarray, hours: float
             state.arriving = state.passing = max(state.undisturbed + routing.felt_change(change, feels), lowest)
             if is_open:
                 if solving:
-                    _solve_link(defences, event, ports, link, reach.sea)
+                    _solve_link(defences, event, ports, link, hours, reach.sea)
                 taken = ports[link].flow if solving else ports[link].passed
                 if taken != 0.0 and not reach.sea:
                     state.passing = max(state.arriving - taken, 0.0)
@@ -183,11 +191,15 @@ def _pass_down(defences: Defences, event: Event, ports: np.ndarray, hours: float
 
 
 @inner_kernel
-def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int, is_sea: bool) -> None:
-    """The flow at which the weir agrees with the river's level, which that same flow draws down or raises."""
+def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int, hours: float, is_sea: bool) -> None:
+    """The flow at which the weir agrees with the river's level, which that same flow draws down or raises.
+
+    The breach grows under the fall that is left. With the fall of the step before, a new one would grow far too fast.
+    """
     link, passage, port, rivers = defences.links[number], event.passages[number], ports[number], event.rivers
-    arriving, land, width = rivers.nodes[link.node].arriving, passage.land, passage.next_width
-    level, coefficient = level_of(defences.network, rivers, link.node, arriving), defences.rules.coefficient
+    land, rules = passage.land, defences.rules
+    arriving = _mean_arriving(defences, rivers, link.node, hours, land + passage.foreseen)
+    level, coefficient = level_of(defences.network, rivers, link.node, arriving), rules.coefficient
     is_inward = level > land
     if not is_inward and (land <= link.ground or not defences.interactions.returns):
         return
@@ -196,7 +208,7 @@ def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int
     gap = 0.9 * (max(level, sill) - land)
     passage.foreseen = min(max(passage.foreseen, min(gap, 0.0)), max(gap, 0.0))
     land += passage.foreseen
-    most = weir_flow(level, land, sill, width, coefficient)
+    most = weir_flow(level, land, sill, _widen(rules, link, passage, level, land - passage.foreseen / 2.0), coefficient)
     if most == 0.0:
         return
     passage.was_used = True
@@ -212,6 +224,7 @@ def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int
         at_gap = land + guess * abs(guess)
         flow = guess * _entrance(event, number, max(at_gap, land) - guess * guess / 4.0 - link.ground)
         drawn = level if is_sea else level_of(defences.network, rivers, link.node, max(arriving - flow, 0.0))
+        width = _widen(rules, link, passage, drawn, at_gap - passage.foreseen / 2.0)
         new_excess = min(weir_flow(drawn, at_gap, sill, width, coefficient), np.inf if is_sea else arriving) - flow
         if attempt > 0:
             near, near_excess = (root, excess) if new_excess * excess < 0.0 else (near, near_excess / 2.0)
@@ -222,6 +235,20 @@ def _solve_link(defences: Defences, event: Event, ports: np.ndarray, number: int
     # The secant to the level at which the flow stops, so that the land cannot overshoot the river.
     if not is_inward or land + passage.next_mound + _FREEBOARD > sill + DROWNING_RATIO * (level - sill):
         port.slope_b = abs(flow) / max(abs(max(level, sill) - land), 1e-6)
+
+
+@inner_kernel
+def _mean_arriving(defences: Defences, rivers: Rivers, node: int, hours: float, land: float) -> float:
+    """The river half-way through the step, since its end would let in too little all along a falling wave.
+
+    Land that follows the river closely gets the river at the end, or it would lag by half a step.
+    """
+    network, state = defences.network, rivers.nodes[node]
+    position = routing.position_of(network, defences.waves, node, rivers.clock[0].time + hours / 2.0)
+    more = sample_at(rivers.hydrographs, network.nodes[node].reach, position) - state.undisturbed
+    level = level_of(network, rivers, node, state.arriving)
+    higher = level_of(network, rivers, node, state.arriving + more) - level
+    return state.arriving + more * min(0.25 * abs(level - land) / max(abs(higher), 1e-12), 1.0)
 
 
 @inner_kernel
@@ -290,13 +317,13 @@ def part_before_failure(defences: Defences, event: Event, hours: float) -> float
 def finish_step(defences: Defences, event: Event, ports: np.ndarray, hours: float) -> bool:
     """Makes the step the present, and opens what failed in it. Returns whether anything did."""
     routing.keep_flows(defences.network, event.rivers, hours, defences.interactions.feels)
-    now, failed = event.rivers.clock[0].time, False
+    failed = False
     for number, passage in enumerate(event.passages):
         if passage.is_open:
             passage.volume += ports[number].passed * hours * SECONDS_PER_HOUR
             passage.largest = max(passage.largest, abs(ports[number].passed))
             if passage.is_spent:
-                passage.width, passage.growth = passage.next_width, growth_clock(defences.rules, now - passage.opened)
+                passage.width, passage.growth = passage.next_width, passage.next_growth
     for number, mode in enumerate(defences.modes):
         if event.passages[mode.link].is_spent or event.strengths[number] == np.inf:
             continue

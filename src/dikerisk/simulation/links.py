@@ -25,7 +25,7 @@ MODE = record(numbers="hours warning", integers="link column erosion mechanism",
 # that is expected in the step.
 PASSAGE = record(
     numbers="far land mound rise_rate foreseen next_far next_land next_mound "
-    "width next_width growth opened widest forced volume largest",
+    "width next_width growth next_growth opened widest forced volume largest",
     integers="cause",
     flags="is_open is_spent from_land was_used",
 )
