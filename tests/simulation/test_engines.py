@@ -54,6 +54,24 @@ def test_relief_counts_in_full_and_not_in_the_conventional_or_the_design_analysi
     assert at_end["level"] < at_end["level_no_breach"] - 0.5
 
 
+@pytest.mark.parametrize("forks", [False, True], ids=["one reach", "past a bifurcation"])
+@pytest.mark.parametrize("margin", [-0.01, 0.01])
+def test_a_far_dike_meets_the_level_that_broke_the_upper_one_before_relief_arrives(margin, forks):
+    reaches = {"main": (0, 0, 60, 0), "on": (60, 0, 120, 0)} | ({"side": (60, 0, 60, -30)} if forks else {})
+    share = 0.8 if forks else 1.0
+    crest = 10 + share * 11_000 / 2000
+    study = two_dikes(
+        rivers=lines(reaches, split=[None, share, None][: len(reaches)]),
+        breaches=points({"A": (5, 0.2), "B": (105, 0.2)}, fail_level=[15.5, crest + margin], fail_sd=0.0, sill=8.0),
+        zones=boxes({"west": (0, 0.2, 50, 90), "east": (100, 0.2, 120, 20)}, floor=0.0),
+        gauges=points({"end": (104, 0)}),
+        scenarios=[{"name": "all", "peak": 14_000, "others_fail": True}],
+    )
+    flood = dikerisk.flood(study)
+    assert np.isfinite(figure(flood.breaches, "B", "opened")) == (margin < 0)
+    assert figure(flood.gauges, "end", "max_level") == pytest.approx(crest, abs=0.005)
+
+
 def test_the_standard_error_is_the_scatter_between_seeds():
     study = two_dikes(simulation={"engine": "peak", "events": 500})
     runs = pd.concat([dikerisk.run(study, seed=seed).summary for seed in range(25)])

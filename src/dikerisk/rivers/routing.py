@@ -18,12 +18,16 @@ from dikerisk.rivers.network import Network, branch_flow, rated_level
 
 # `added` is the flow that enters here in this step, `change` the sum of such flows that arrives, and `read` the
 # running total of that. `felt` is the backwater. `since` is the first step with an entry in the history, or -1.
+# `front` is when the effect of a new breach arrives (inf: none is on its way), and `lasting` the change until then.
 FLOWING = record(
-    numbers="undisturbed earlier change read added arriving passing level felt highest largest",
+    numbers="undisturbed earlier change read added arriving passing level felt highest largest front lasting",
     integers="since",
 )
 CREST_OF_WAVE = record(numbers="flow time")
 CLOCK = record(numbers="time", integers="step")
+
+# A moment in this first part of a step is as good as its start, and one after the second as good as its end.
+_EARLY, _AT_END = 0.02, 1 - 1e-6
 
 # What a dike feels of the breaches in other dikes.
 EVERYTHING, ONLY_RISES, NOTHING = range(3)
@@ -103,8 +107,8 @@ def start_rivers(network: Network, waves: Waves, rivers: Rivers, time: float) ->
                 largest = max(largest, rivers.hydrographs[number, sample])
                 sample += 1
             state.undisturbed = state.arriving = state.passing = sample_at(rivers.hydrographs, number, position)
-            state.change = state.read = state.added = state.felt = 0.0
-            state.since, state.largest = -1, max(largest, state.passing)
+            state.change = state.read = state.added = state.felt = state.lasting = 0.0
+            state.since, state.front, state.largest = -1, np.inf, max(largest, state.passing)
             state.highest = level_of(network, rivers, node, state.largest)
             state.level = level_of(network, rivers, node, state.passing)
 
@@ -186,7 +190,61 @@ def felt_change(change: float, feels: int) -> float:
 
 
 @inner_kernel
-def keep_flows(network: Network, rivers: Rivers, hours: float, feels: int) -> None:
+def send_front(network: Network, rivers: Rivers, source: int) -> None:
+    """Notes when a breach that opens now at a node is first felt at each node below it."""
+    nodes, arrivals = rivers.nodes, rivers.totals
+    nodes[source].front, nodes[source].lasting = rivers.clock[0].time, -np.inf
+    for junction in range(network.junctions):
+        arrivals[junction, 0] = np.inf
+    for reach in network.reaches:
+        at_head = arrivals[reach.source, 0]
+        for node in range(reach.head, reach.tail + 1):
+            at_head = min(at_head, nodes[node].front - network.nodes[node].lag)
+            nodes[node].front = at_head + network.nodes[node].lag
+        arrivals[reach.mouth, 0] = min(arrivals[reach.mouth, 0], nodes[reach.tail].front)
+
+
+@inner_kernel
+def part_before_fork(network: Network, rivers: Rivers, hours: float) -> float:
+    """The part of a step before a front reaches a bifurcation, which would pass it on from the step's start."""
+    part = 1.0
+    for reach in network.reaches:
+        to_front = (rivers.nodes[reach.head].front - rivers.clock[0].time) / hours
+        if reach.share != 1.0 and _EARLY < to_front < _AT_END:
+            part = min(part, to_front)
+    return part
+
+
+@inner_kernel
+def crest_in_step(network: Network, waves: Waves, rivers: Rivers, node: int, hours: float) -> tuple[float, float]:
+    """The part of the step after which a crest passes a node, and its flow. Without one, 1 and the flow at the end.
+
+    The flood's own peak would otherwise slip between two steps, and so would the last rise before relief arrives.
+    """
+    here, state, now = network.nodes[node], rivers.nodes[node], rivers.clock[0].time
+    peak = rivers.peaks[here.reach]
+    to_peak, to_front = (peak.time + here.lag - now) / hours, (state.front - now) / hours
+    part, flow = 1.0, state.passing
+    if 0.0 < to_peak < _AT_END:
+        part, flow = to_peak, state.passing + peak.flow - state.undisturbed
+    if 0.0 < to_front < _AT_END:
+        to_crest = to_peak if 0.0 < to_peak < to_front else to_front
+        position = position_of(network, waves, node, now + to_crest * hours)
+        unrelieved = sample_at(rivers.hydrographs, here.reach, position) + state.lasting
+        if unrelieved > flow:
+            part, flow = to_crest, unrelieved
+    return part, flow
+
+
+@inner_kernel
+def part_before_level(network: Network, waves: Waves, rivers: Rivers, node: int, hours: float, level: float) -> float:
+    """The part of a step before a crest that stands above this level passes a node, or 1."""
+    part, flow = crest_in_step(network, waves, rivers, node, hours)
+    return part if _EARLY < part < 1.0 and level_of(network, rivers, node, flow) > level else 1.0
+
+
+@inner_kernel
+def keep_flows(network: Network, waves: Waves, rivers: Rivers, hours: float, feels: int) -> None:
     """Makes the last pass the present."""
     clock, mask = rivers.clock[0], len(rivers.times) - 1
     before, after = clock.step & mask, (clock.step + 1) & mask
@@ -197,12 +255,14 @@ def keep_flows(network: Network, rivers: Rivers, hours: float, feels: int) -> No
         if state.since >= 0:
             rivers.history[after, node] = rivers.history[before, node] + state.added * hours
         state.largest, state.highest = max(state.largest, state.passing), max(state.highest, state.level)
-        peak = rivers.peaks[network.nodes[node].reach]
-        if clock.time < peak.time + network.nodes[node].lag < clock.time + hours:
-            # A pointed peak would otherwise slip between two steps.
-            flow = state.passing + peak.flow - state.undisturbed
+        part, flow = crest_in_step(network, waves, rivers, node, hours)
+        if part < 1.0:
             state.largest = max(state.largest, flow)
             state.highest = max(state.highest, level_of(network, rivers, node, flow))
+        state.lasting = state.passing - state.undisturbed
+        if state.front <= clock.time + hours:
+            # The mean change of this step says nothing of the next.
+            state.front, state.lasting = np.inf, -np.inf
     clock.step += 1
     clock.time = rivers.times[after] = clock.time + hours
     if network.has_backwater and feels != NOTHING:

@@ -288,7 +288,8 @@ def _wear_in_step(defences: Defences, event: Event, number: int, hours: float) -
 @lean_kernel
 def part_before_failure(defences: Defences, event: Event, hours: float) -> float:
     """The part of the tried step after which a dike fails; 1 if none does, or if it does so at the very end."""
-    part, rivers = 1.0, event.rivers
+    network, rivers = defences.network, event.rivers
+    part = routing.part_before_fork(network, rivers, hours)
     for number, mode in enumerate(defences.modes):
         passage, node = event.passages[mode.link], defences.links[mode.link].node
         if passage.is_spent or event.strengths[number] == np.inf:
@@ -304,19 +305,16 @@ def part_before_failure(defences: Defences, event: Event, hours: float) -> float
             part = min(part, (0.5 * _LATE - before) / (after - before))
             passage.was_used = True
         elif after <= 0.0 and node >= 0 and not mode.from_land:
-            here, state = defences.network.nodes[node], rivers.nodes[node]
-            to_peak = (rivers.peaks[here.reach].time + here.lag - rivers.clock[0].time) / hours
-            if 0.02 < to_peak < 0.98:
-                flow = state.passing + rivers.peaks[here.reach].flow - state.undisturbed
-                if level_of(defences.network, rivers, node, flow) > event.strengths[number]:
-                    part, passage.was_used = min(part, to_peak), True
+            to_crest = routing.part_before_level(network, defences.waves, rivers, node, hours, event.strengths[number])
+            part = min(part, to_crest)
+            passage.was_used |= to_crest < 1.0
     return part
 
 
 @lean_kernel
 def finish_step(defences: Defences, event: Event, ports: np.ndarray, hours: float) -> bool:
     """Makes the step the present, and opens what failed in it. Returns whether anything did."""
-    routing.keep_flows(defences.network, event.rivers, hours, defences.interactions.feels)
+    routing.keep_flows(defences.network, defences.waves, event.rivers, hours, defences.interactions.feels)
     failed = False
     for number, passage in enumerate(event.passages):
         if passage.is_open:
@@ -363,6 +361,8 @@ def _open(defences: Defences, event: Event, number: int, cause: int, from_land: 
     for other in range(len(defences.links)):
         if defences.links[other].owner == link.owner:
             event.passages[other].is_spent = True
+    if link.node >= 0:
+        routing.send_front(defences.network, event.rivers, link.node)
 
 
 @lean_kernel
