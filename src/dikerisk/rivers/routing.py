@@ -244,7 +244,7 @@ def part_before_level(network: Network, waves: Waves, rivers: Rivers, node: int,
 
 
 @inner_kernel
-def keep_flows(network: Network, waves: Waves, rivers: Rivers, hours: float, feels: int) -> None:
+def keep_flows(network: Network, waves: Waves, rivers: Rivers, hours: float) -> None:
     """Makes the last pass the present."""
     clock, mask = rivers.clock[0], len(rivers.times) - 1
     before, after = clock.step & mask, (clock.step + 1) & mask
@@ -265,46 +265,6 @@ def keep_flows(network: Network, waves: Waves, rivers: Rivers, hours: float, fee
             state.front, state.lasting = np.inf, -np.inf
     clock.step += 1
     clock.time = rivers.times[after] = clock.time + hours
-    if network.has_backwater and feels != NOTHING:
-        spread_backwater(network, rivers.nodes, rivers.segment_of, rivers.totals, feels)
-
-
-@inner_kernel
-def spread_backwater(
-    network: Network, nodes: np.ndarray, segment_of: np.ndarray, totals: np.ndarray, feels: int
-) -> None:
-    """Carries each local change of level upstream, where it fades. `totals` is used as scratch.
-
-    A change that only travels down the river alters all levels alike, and backs nothing up.
-    """
-    clear_totals(totals)
-    for reach in network.reaches:
-        totals[reach.mouth, 1] += nodes[reach.tail].passing - nodes[reach.tail].undisturbed
-    for reach in network.reaches[::-1]:
-        tail = nodes[reach.tail]
-        # At a confluence, the other branches' changes raise or lower this one's mouth.
-        others = totals[reach.mouth, 1] - (tail.passing - tail.undisturbed)
-        step = totals[reach.mouth, 0]
-        for number, below in enumerate(network.reaches if others != 0.0 else network.reaches[:0]):
-            if below.source == reach.mouth:
-                flow = nodes[below.head].passing
-                share = branch_flow(network.reaches, network.splits, number, flow) / flow if flow > 0.0 else 0.0
-                step += share * _level_change(network, segment_of, below.head, flow - share * others, flow)
-        for node in range(reach.tail, reach.head - 1, -1):
-            state = nodes[node]
-            step *= network.nodes[node].decay
-            state.felt = felt_change(step, feels)
-            step += _level_change(network, segment_of, node, state.arriving, state.passing)
-        totals[reach.source, 0] += step * (reach.share if reach.first < 0 else 0.5)
-
-
-@inner_kernel
-def _level_change(network: Network, segment_of: np.ndarray, node: int, before: float, after: float) -> float:
-    if before == after:
-        return 0.0
-    change = rated_level(network.nodes, network.ratings, segment_of, node, after)
-    change -= rated_level(network.nodes, network.ratings, segment_of, node, before)
-    return 0.0 if math.isnan(change) else change
 
 
 @lean_kernel

@@ -51,7 +51,7 @@ def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, fra
         zone_volumes=np.max(in_zones, axis=0),
         overflows=np.bincount(mesh.faces["line"][is_weir], np.abs(at_faces["volume"][is_weir])),
         volume=float(np.maximum(at_ports["volume"][at_ports["a"] < 0], 0).sum()),
-        balance_error=dynamic.balance_error(model.simulator.defences, model.dynamic_engine.polder, state),
+        balance_error=dynamic.flooding_error(model.simulator.defences, model.dynamic_engine.polder, state),
         series=recorder.series(state.event),
         frames=[_depths(model, levels[step], volumes[step]).astype(np.float32) for step in shown],
         frame_times=[float(times[step]) for step in shown],

@@ -1,5 +1,6 @@
 """The dynamic engine: one flood stepped through time, with the rivers and dikes coupled to the storage cells."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from dikerisk.inundation import spreading
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.spreading import Water
 from dikerisk.records import record
-from dikerisk.simulation import exchange
-from dikerisk.simulation.exchange import Event
+from dikerisk.simulation.exchange.event import Event, balance_error, blank_event
+from dikerisk.simulation.exchange.failures import finish_step, next_forced, part_before_failure, start_event
+from dikerisk.simulation.exchange.flows import propose_flows, settle_flows
 from dikerisk.simulation.links import Defences
 
 # A scenario's source in one cell: its discharge, or the level that it holds, now and per hour from now.
@@ -23,6 +25,8 @@ _AFTER_BREACH_SHARE = 1 / 6
 _CALM_FACTOR = 2.5
 # The change of a cell's mean depth, in metres, that a step aims at.
 _CHANGE = 0.35
+# The `_surprise`, in metres, that it aims at. That grows with the square of the step.
+_SURPRISE = 0.15
 
 
 class Polder(NamedTuple):
@@ -49,14 +53,14 @@ class Flooding(NamedTuple):
 
 def blank_flooding(defences: Defences, polder: Polder, water: Water, sources: np.ndarray) -> Flooding:
     """Room for one event at a time. The dry `water` has a port for each link, and then one for each of `sources`."""
-    event = exchange.blank_event(defences, polder.longest_step * SHORTEST_SHARE)._replace(entrances=polder.entrances)
+    event = blank_event(defences, polder.longest_step * SHORTEST_SHARE)._replace(entrances=polder.entrances)
     return Flooding(event, water, sources, np.zeros(1, PACE))
 
 
 @lean_kernel
 def begin(defences: Defences, polder: Polder, state: Flooding, time: float) -> None:
     """Starts a loaded event at `time`. The land must be dry."""
-    exchange.start_event(defences, state.event, time)
+    start_event(defences, state.event, time)
     state.pace[0].hours = polder.longest_step * _AFTER_BREACH_SHARE
 
 
@@ -64,19 +68,19 @@ def begin(defences: Defences, polder: Polder, state: Flooding, time: float) -> N
 def advance(defences: Defences, polder: Polder, state: Flooding, until: float) -> float:
     """Takes one step, which ends at `until` at the latest, and returns the new time.
 
-    A step is tried again, shorter, if a cell changes too much in it or a dike fails before its end.
+    A step is tried again, shorter, if the land changes too much in it or a dike fails before its end.
     """
     mesh, event, water, pace = polder.mesh, state.event, state.water, state.pace[0]
     now, shortest = event.rivers.clock[0].time, polder.longest_step * SHORTEST_SHARE
     ports = water.flows[len(mesh.faces) :]
-    hours = min(pace.hours, min(until, exchange.next_forced(event)) - now)
+    hours = min(pace.hours, min(until, next_forced(event)) - now)
     while True:
-        exchange.propose_flows(defences, event, ports, hours)
+        propose_flows(defences, event, ports, hours)
         # Most failures come from the river, and can be found without the cost of a step on the land.
         for passage in event.passages:
             passage.next_land = passage.land
-        exchange.settle_flows(defences, event, ports, hours)
-        part = exchange.part_before_failure(defences, event, hours)
+        settle_flows(defences, event, ports, hours)
+        part = part_before_failure(defences, event, hours)
         if part < 1.0 and hours > shortest:
             hours = max(hours * min(part, 0.95), shortest)
             continue
@@ -86,6 +90,7 @@ def advance(defences: Defences, polder: Polder, state: Flooding, until: float) -
             if port.flow != 0.0 and not port.live:
                 spreading.enlist(water, len(mesh.faces) + number)
         change = spreading.try_step(mesh, water, hours * SECONDS_PER_HOUR, defences.rules.coefficient)
+        change = max(change, _CHANGE * math.sqrt(_surprise(defences, event, water, ports) / _SURPRISE))
         if change > 2.0 * _CHANGE and hours > shortest:
             hours = pace.hours = max(hours * 0.9 * _CHANGE / change, shortest)
             continue
@@ -96,8 +101,8 @@ def advance(defences: Defences, polder: Polder, state: Flooding, until: float) -
             passage.next_land = max(water.pools[port.b].next_level, link.ground)
             if link.node < 0:
                 passage.next_far = max(water.pools[port.a].next_level, link.far_ground)
-        exchange.settle_flows(defences, event, ports, hours)
-        part = exchange.part_before_failure(defences, event, hours)
+        settle_flows(defences, event, ports, hours)
+        part = part_before_failure(defences, event, hours)
         if part >= 1.0 or hours <= shortest:
             break
         hours = max(hours * min(part, 0.95), shortest)
@@ -108,9 +113,22 @@ def advance(defences: Defences, polder: Polder, state: Flooding, until: float) -
         max(min(1.5 * pace.hours, fitting), shortest),
         polder.longest_step * (_CALM_FACTOR if now > polder.calm_after else 1.0),
     )
-    if exchange.finish_step(defences, event, ports, hours):
+    if finish_step(defences, event, ports, hours):
         pace.hours = min(pace.hours, polder.longest_step * _AFTER_BREACH_SHARE)
     return event.rivers.clock[0].time
+
+
+@inner_kernel
+def _surprise(defences: Defences, event: Event, water: Water, ports: np.ndarray) -> float:
+    """How far the land behind any breach in a river dike has ended from the level that its flow was solved for."""
+    surprise = 0.0
+    for number, link in enumerate(defences.links):
+        passage = event.passages[number]
+        if link.length == 0.0 and link.node >= 0 and ports[number].passed != 0.0:
+            lowest = max(link.sill, link.ground)
+            found, expected = water.pools[ports[number].b].next_level, passage.land + passage.foreseen
+            surprise = max(surprise, abs(max(found, lowest) - max(expected, lowest)))
+    return surprise
 
 
 @inner_kernel
@@ -136,8 +154,8 @@ def _stop_returns(defences: Defences, water: Water, ports: np.ndarray, seconds: 
 
 
 @lean_kernel
-def balance_error(defences: Defences, polder: Polder, state: Flooding) -> float:
-    """See `exchange.balance_error`."""
+def flooding_error(defences: Defences, polder: Polder, state: Flooding) -> float:
+    """The `balance_error` of the event so far."""
     water = state.water
     entered = missing = overdrawn = 0.0
     for flow in water.flows[len(polder.mesh.faces) :]:
@@ -147,4 +165,4 @@ def balance_error(defences: Defences, polder: Polder, state: Flooding) -> float:
     for cell in water.cells[: water.counts[0].cells]:
         missing -= water.pools[cell].volume
         overdrawn -= min(water.pools[cell].volume, 0.0)
-    return exchange.balance_error(defences, state.event, abs(missing) + overdrawn, entered)
+    return balance_error(defences, state.event, abs(missing) + overdrawn, entered)

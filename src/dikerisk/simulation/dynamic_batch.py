@@ -12,9 +12,10 @@ from dikerisk.constants import SAME_TIME
 from dikerisk.inundation import spreading
 from dikerisk.inundation.cells import Mesh
 from dikerisk.inundation.surface import trace_origin
-from dikerisk.simulation import dynamic, exchange
+from dikerisk.simulation import dynamic
 from dikerisk.simulation.basins import Basin
 from dikerisk.simulation.dynamic import SOURCE, Flooding, Polder
+from dikerisk.simulation.exchange.event import first_opening, load_event
 from dikerisk.simulation.ledger import (
     HELD,
     HIGHEST,
@@ -77,7 +78,7 @@ def _simulate(
     for row in range(first, len(draws.forcing)):
         if not has_room(ledger, len(defences.links)):
             return row
-        time = max(exchange.load_event(defences, state.event, draws, row), span[0])
+        time = max(load_event(defences, state.event, draws, row), span[0])
         _note_extremes(basin, state, ledger, row, HIGHEST_UNDISTURBED, LARGEST_UNDISTURBED)
         if time < span[1]:
             dynamic.begin(defences, polder, state, time)
@@ -87,7 +88,7 @@ def _simulate(
                 time = dynamic.advance(defences, polder, state, span[1])
                 if by_volume:
                     _note_volumes(polder.mesh, state, ledger)
-            ledger.balance[row] += dynamic.balance_error(defences, polder, state)
+            ledger.balance[row] += dynamic.flooding_error(defences, polder, state)
             _book(basin, polder, exposure, draws, state, ledger, row)
             spreading.drain(polder.mesh, state.water)
         _note_extremes(basin, state, ledger, row, HIGHEST, LARGEST)
@@ -117,7 +118,7 @@ def _book(
 ) -> None:
     mesh, water = polder.mesh, state.water
     wet = water.cells[: water.counts[0].cells]
-    opened, warning = exchange.first_opening(basin.defences.modes, state.event.passages, exposure.warning)
+    opened, warning = first_opening(basin.defences.modes, state.event.passages, exposure.warning)
     if math.isnan(opened):
         opened = np.inf
         for cell in wet:

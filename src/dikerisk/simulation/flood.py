@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dikerisk.problems import Problems, SimulationError
-from dikerisk.simulation import exchange
-from dikerisk.simulation.exchange import Event
+from dikerisk.simulation.exchange.event import Event, first_opening
 from dikerisk.simulation.flood_plan import FloodPlan, place_points
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.simulator import BALANCE_TOLERANCE
@@ -101,7 +100,7 @@ def hours_to_leave(model: Model, plan: FloodPlan, flood: Flood) -> np.ndarray:
     alarm, warning = np.full((2, len(model.system.zones)), plan.end)
     np.minimum.at(alarm, zone, arrival)
     for basin in model.dynamic_engine.basins:
-        opened, warning[basin.zones] = exchange.first_opening(
+        opened, warning[basin.zones] = first_opening(
             model.simulator.defences.modes, flood.event.passages[basin.links], model.stakes.exposure.warning
         )
         alarm[basin.zones] = alarm[basin.zones].min(initial=plan.end) if np.isnan(opened) else opened

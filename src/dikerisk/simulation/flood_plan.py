@@ -10,8 +10,7 @@ from dikerisk import limits
 from dikerisk.dikes.strength import mean_level
 from dikerisk.problems import InputError, Problem, Problems, listing, suggestion
 from dikerisk.rivers.hydrographs import FORCING, longest_step, span_of
-from dikerisk.simulation import exchange
-from dikerisk.simulation.exchange import Event
+from dikerisk.simulation.exchange.event import Event, load_event
 from dikerisk.simulation.links import Draws
 from dikerisk.simulation.model import Model
 from dikerisk.study.settings.scenarios import Scenario, WaterSource
@@ -44,7 +43,7 @@ class FloodPlan:
 
     def load(self, model: Model, event: Event) -> None:
         """Makes this the flood of `event`, whose clock is still to be started."""
-        exchange.load_event(model.simulator.defences, event, self.draws, 0)
+        load_event(model.simulator.defences, event, self.draws, 0)
         event.passages["forced"] = self.forced
 
 

@@ -172,7 +172,9 @@ def assess(
             deaths += fast * _between(tables, patch, knot, part, FAST_DEATHS)
             if level - collapse > ladders[patch].bottom:
                 knot, part = place_on_ladder(ladders, patch, knots, level - collapse)
-                deaths += _between(tables, patch, knot, part, PEOPLE)
+                # Those who drown in buildings that fall die only once.
+                fallen = _between(tables, patch, knot, part, PEOPLE)
+                deaths += fallen * (1.0 - deaths / affected) if affected > 0.0 else 0.0
             cell.affected += affected
             cell.fatalities += staying * min(deaths, affected)
     for number, zone in enumerate(ledger.zones):

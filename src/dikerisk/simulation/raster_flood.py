@@ -18,7 +18,9 @@ from dikerisk.inundation.raster.pixels import FILM
 from dikerisk.inundation.raster.solver import RasterSolver
 from dikerisk.inundation.spreading import FLOW
 from dikerisk.problems import Problems, listing
-from dikerisk.simulation import exchange
+from dikerisk.simulation.exchange.event import balance_error, blank_event
+from dikerisk.simulation.exchange.failures import finish_step, next_forced, part_before_failure, start_event
+from dikerisk.simulation.exchange.flows import propose_flows, settle_flows
 from dikerisk.simulation.flood import FRAMES, Flood, Recorder
 from dikerisk.simulation.flood_plan import FloodPlan
 from dikerisk.simulation.model import Model
@@ -43,7 +45,7 @@ def raster_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, f
             coupling.step(report)
             watch.note(coupling)
     maps, balance = solver.maps(), solver.balance()
-    error = balance.error + exchange.balance_error(coupling.defences, coupling.event, 0.0, balance.entered)
+    error = balance.error + balance_error(coupling.defences, coupling.event, 0.0, balance.entered)
     overflows, volume = _overflows(terrain, solver), _let_in(coupling, solver)
     series = watch.recorder.series(coupling.event)
     event, zone_volumes, snapshots = coupling.event, watch.zone_volumes, watch.snapshots
@@ -110,9 +112,9 @@ class _Coupling:
         self._origins = np.where(self._on_land, count + np.cumsum(self._on_land) - 1, RIVER)
         self._rates = np.zeros((2, count))
         self.ports = np.zeros(count, FLOW)
-        self.event = exchange.blank_event(defences, self._shortest)
+        self.event = blank_event(defences, self._shortest)
         plan.load(model, self.event)
-        exchange.start_event(defences, self.event, plan.start)
+        start_event(defences, self.event, plan.start)
 
     @property
     def time(self) -> float:
@@ -128,10 +130,10 @@ class _Coupling:
         self._expect(levels[: len(ports)], levels[self._origins])
         rises = [passages["next_land"] - passages["land"], (passages["next_far"] - passages["far"]) * self._on_land]
         self._rates = np.array(rises) / hours
-        exchange.settle_flows(self.defences, self.event, ports, hours)
+        settle_flows(self.defences, self.event, ports, hours)
         fastest = np.abs(self._rates[:, flowing]).max(initial=1e-12)
         self._hours = max(min(_CHANGE / fastest, _GROWTH * self._hours, self._longest), self._shortest)
-        if exchange.finish_step(self.defences, self.event, ports, hours):
+        if finish_step(self.defences, self.event, ports, hours):
             self._hours = self._shortest
 
     def _propose(self) -> float:
@@ -140,14 +142,14 @@ class _Coupling:
         The pixels cannot take an interval back, so a failure is foreseen from the way that the land is rising.
         """
         defences, event, ports, passages = self.defences, self.event, self.ports, self.event.passages
-        hours = min(self._hours, min(self._end, exchange.next_forced(event)) - self.time)
+        hours = min(self._hours, min(self._end, next_forced(event)) - self.time)
         was_flowing = ports["flow"] != 0
         while True:
-            exchange.propose_flows(defences, event, ports, hours)
+            propose_flows(defences, event, ports, hours)
             ports["passed"] = ports["flow"]
             self._expect(passages["land"] + self._rates[0] * hours, passages["far"] + self._rates[1] * hours)
-            exchange.settle_flows(defences, event, ports, hours)
-            part = exchange.part_before_failure(defences, event, hours)
+            settle_flows(defences, event, ports, hours)
+            part = part_before_failure(defences, event, hours)
             if (passages["opened"][(ports["flow"] != 0) & ~was_flowing] <= self.time).any() and hours > self._shortest:
                 part, self._hours = 0.0, self._shortest
             if part >= 1.0 or hours <= self._shortest:

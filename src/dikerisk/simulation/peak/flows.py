@@ -5,9 +5,10 @@ import numpy as np
 from dikerisk.compiled import inner_kernel
 from dikerisk.dikes.breach import BreachRules, grown_width
 from dikerisk.inundation.weir import weir_flow
+from dikerisk.rivers.backwater import spread_backwater
 from dikerisk.rivers.hydrographs import load_at
 from dikerisk.rivers.network import branch_flow, rated_level
-from dikerisk.rivers.routing import EVERYTHING, NOTHING, felt_change, spread_backwater
+from dikerisk.rivers.routing import EVERYTHING, clear_totals, felt_change
 from dikerisk.simulation.links import Defences, Draws
 from dikerisk.simulation.peak.state import PeakRules, Scratch
 
@@ -15,8 +16,7 @@ from dikerisk.simulation.peak.state import PeakRules, Scratch
 @inner_kernel
 def undisturbed_flows(defences: Defences, draws: Draws, scratch: Scratch, row: int) -> None:
     network = defences.network
-    for junction in range(network.junctions):
-        scratch.totals[junction, 0] = 0.0
+    clear_totals(scratch.totals)
     for number, reach in enumerate(network.reaches):
         flow = branch_flow(network.reaches, network.splits, number, scratch.totals[reach.source, 0])
         if reach.load >= 0:
@@ -72,8 +72,7 @@ def route(defences: Defences, rules: PeakRules, widest: np.ndarray, scratch: Scr
     network, nodes, allowed = defences.network, scratch.nodes, defences.interactions
     for _ in range(100):
         moved, stop = 0.0, 0
-        for junction in range(network.junctions):
-            scratch.totals[junction, 0] = scratch.totals[junction, 1] = 0.0
+        clear_totals(scratch.totals)
         for number, reach in enumerate(network.reaches):
             total, undisturbed = scratch.totals[reach.source, 0], scratch.flows[number]
             change = branch_flow(network.reaches, network.splits, number, total + scratch.totals[reach.source, 1])
@@ -105,5 +104,4 @@ def route(defences: Defences, rules: PeakRules, widest: np.ndarray, scratch: Scr
             scratch.totals[reach.mouth, 1] += change
         if moved < 1e-6:
             break
-    if network.has_backwater and allowed.feels != NOTHING:
-        spread_backwater(network, nodes, scratch.segment_of, scratch.totals, allowed.feels)
+    spread_backwater(network, nodes, scratch.segment_of, scratch.totals, allowed.feels)
