@@ -1,10 +1,10 @@
-"""The uncalibrated storage cells against the raster solver, on a flood from each breach location of a study.
+"""The storage cells against the raster solver, on floods from the breach locations of a study.
 
-Usage: python benchmarks/cells.py STUDY [CALIBRATION]. Floods have a return period of 1250 years, and breach in
-turn at the peak and a day before it. Depth and extent are taken over pixels deeper than 0.1 m in either solver.
+Each location breaches at each of the given hours before the peak. Depth and extent are taken over pixels
+deeper than 0.1 m in either solver.
 """
 
-import sys
+import argparse
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,29 @@ from dikerisk.simulation.workers import local_workers
 from dikerisk.study.settings.scenarios import Scenario
 
 
-def errors(model, number):
-    breach = {"id": model.system.locations["id"][number], "time": -24 * (number % 2)}
-    plan = scenario_plan(model, Scenario(name="judged", return_period=1250, breaches=[breach]))
+def errors(model, scenario):
+    plan, (breach,) = scenario_plan(model, scenario), scenario.breaches
     floods = cell_flood(model, plan, frames=False), raster_flood(model, plan, workers=1, frames=False)
     cells, pixels = (flood.depth_max for flood in floods)
     ours, truth = (zone_figures(model, plan, flood)[["damage", "fatalities"]].sum() for flood in floods)
     wet = (cells > 0.1) | (pixels > 0.1)
     depth, extent = np.abs(cells - pixels)[wet].mean(), np.mean(((cells > 0.1) & (pixels > 0.1))[wet])
-    return {"breach": breach["id"], "depth": depth, "extent": extent, **(ours / truth - 1)}
+    return {"breach": breach.id, "time": breach.time, "depth": depth, "extent": extent, **(ours / truth - 1)}
 
 
-model = as_model(dikerisk.read_study(sys.argv[1]), sys.argv[2] if len(sys.argv) > 2 else None)
-table = pd.DataFrame(local_workers().map(errors, model, range(len(model.system.locations)))).set_index("breach")
-print(f"{len(model.cells.mesh.cells)} cells", table.round(3).to_string(), sep="\n")
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("study")
+parser.add_argument("--calibration", help="default: uncalibrated cells")
+parser.add_argument("--return-period", type=float, default=1250)
+parser.add_argument("--hours-before", type=float, nargs="+", default=[0, 24])
+parser.add_argument("--every", type=int, default=1, help="take one in so many locations")
+arguments = parser.parse_args()
+model = as_model(dikerisk.read_study(arguments.study).with_options(engine="dynamic"), arguments.calibration)
+scenarios = [
+    Scenario(name=name, return_period=arguments.return_period, breaches=[{"id": name, "time": -hours}])
+    for name in model.system.locations["id"][:: arguments.every]
+    for hours in arguments.hours_before
+]
+table = pd.DataFrame(local_workers().map(errors, model, scenarios)).set_index(["breach", "time"])
+print(f"{len(model.cells.mesh.cells)} cells, {len(table)} floods", table.round(3).to_string(), sep="\n")
 print(table.abs().agg(["mean", "min", "max"]).round(3).to_string())

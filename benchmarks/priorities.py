@@ -10,8 +10,11 @@ import argparse
 import sys
 import time
 
+from measuring import verdict
+
 import dikerisk
 from dikerisk.analysis.sample import draw_sample
+from dikerisk.probability.statistics import expectation
 from dikerisk.simulation.model import build_model
 from dikerisk.simulation.workers import local_workers
 
@@ -22,11 +25,6 @@ def timed(work, *arguments, **options):
     start = time.perf_counter()
     result = work(*arguments, **options)
     return result, time.perf_counter() - start
-
-
-def verdict(text, is_met):
-    print(f"{'ok    ' if is_met else 'MISSED'} {text}", flush=True)
-    return is_met
 
 
 def measured(folder, events):
@@ -43,12 +41,19 @@ def measured(folder, events):
     return running, ranking
 
 
-def example(arguments):
-    model = build_model(dikerisk.read_study(dikerisk.example_path("bac-hung-hai")).with_options(events=1_000_000))
+def million_years(sampling):
+    study = dikerisk.read_study(dikerisk.example_path("bac-hung-hai"))
+    simulation = study.settings.simulation.model_copy(update={"events": 1_000_000, "sampling": sampling})
+    model = build_model(study.replace(settings=study.settings.model_copy(update={"simulation": simulation})))
     model.simulator.warm_up()
-    _, simulating = timed(draw_sample, model, local_workers())
-    text = f"a million years simulated in {simulating:.1f} s (at most {MOST_SIMULATING:g})"
-    is_quick = verdict(text, simulating <= MOST_SIMULATING)
+    sample, seconds = timed(draw_sample, model, local_workers())
+    risk = expectation(sample.outcomes.weights, sample.outcomes.total("damage"))
+    text = f"a million years by {sampling} sampling, to {risk.error / risk.value:.2%}, in {seconds:.1f} s"
+    return verdict(f"{text} (at most {MOST_SIMULATING:g})", seconds <= MOST_SIMULATING)
+
+
+def example(arguments):
+    is_quick = million_years("importance") & million_years("crude")
     _, ranking = measured(dikerisk.example_path("bac-hung-hai"), 1_000_000)
     return verdict(f"prioritised in {ranking:.1f} s (at most {MOST_SECONDS:g})", ranking <= MOST_SECONDS) and is_quick
 
