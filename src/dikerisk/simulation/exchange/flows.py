@@ -68,7 +68,7 @@ def _pass_down(defences: Defences, event: Event, ports: np.ndarray, hours: float
             change = state.change + (state.added if node == reach.head else 0.0)
             state.arriving = state.passing = max(state.undisturbed + routing.felt_change(change, feels), lowest)
             if is_open:
-                if solving:
+                if solving and _is_awash(defences, event, link):
                     _solve_link(defences, event, ports, link, hours, reach.sea)
                 taken = ports[link].flow if solving else ports[link].passed
                 if taken != 0.0 and not reach.sea:
@@ -79,6 +79,14 @@ def _pass_down(defences: Defences, event: Event, ports: np.ndarray, hours: float
                 if link >= 0:
                     event.passages[link].next_far = state.level
         routing.leave_reach(network, rivers, number)
+
+
+@inner_kernel
+def _is_awash(defences: Defences, event: Event, number: int) -> bool:
+    """Whether water stands above a link's sill at either end of the step. Most crests are dry, and cost only this."""
+    link, passage, rivers = defences.links[number], event.passages[number], event.rivers
+    level = level_of(defences.network, rivers, link.node, rivers.nodes[link.node].arriving)
+    return max(level, passage.far, passage.land) > link.sill
 
 
 @inner_kernel
