@@ -165,6 +165,9 @@ class Trials:
         words, places = np.divmod(bit_of, _WORD)
         bits = np.uint64(1) << places.astype(np.uint64)
         np.bitwise_or.at(used.reshape(-1), words[uses["link"]] * len(outcomes) + uses["event"], bits[uses["link"]])
+        for section, overflowed in self.variants.land_crests.overflowed(outcomes).items():
+            word, place = divmod(self.sections.get_loc(section) + 1, _WORD)
+            used[word, overflowed] |= np.uint64(1 << place)
         terms = outcomes.weights * np.bincount(losses["event"], self.objective.of(losses), len(outcomes))
         if not np.isfinite(terms).all():
             event = outcomes.events[np.argmin(np.isfinite(terms))]

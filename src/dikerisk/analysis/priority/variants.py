@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from dikerisk.analysis.calibration.use import calibrated
+from dikerisk.analysis.land_crests import LandCrests
 from dikerisk.analysis.priority.measures import Option, Plan, in_order
 from dikerisk.problems import InputError, Problem
 from dikerisk.simulation.model import Model, build_model
@@ -25,7 +26,7 @@ class Variants:
     """Keeps the last few models with other land, since those take seconds to build."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self.land_crests = model, LandCrests.of(model)
         self._lands: dict[Plan, Model] = {}
 
     def of(self, plan: Plan) -> Model:
@@ -39,7 +40,9 @@ class Variants:
             elif isinstance(option.measure, RoomForRiver):
                 system = _lowered(system, option.measure)
         raised = {name: metres for option in plan for name, metres in option.lifts.items()}
-        return model.varied(system.raised(raised) if raised else system)
+        crests = self.land_crests if model is self.model else LandCrests.of(model)
+        cells = crests.raised({name: metres for option in plan for name, metres in option.heights.items()})
+        return model.varied(system.raised(raised) if raised else system, cells=cells)
 
     def weakened(self, section: str, heights: Iterable[float]) -> bool:
         """Whether a higher dike can be a weaker one here, as a taller slope is in sliding."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from dikerisk import progress
 from dikerisk.analysis.accounts import Accounts
+from dikerisk.analysis.land_crests import LandCrests
 from dikerisk.consequences.acceptance import LEAST_FATALITIES, critical_size
 from dikerisk.consequences.exposure import PEOPLE
 from dikerisk.consequences.mortality import mortality_curves
@@ -140,18 +141,20 @@ def climb(base: Simulated, ring: str, heights: np.ndarray, workers: Workers) -> 
     sections, zones = sections_of(model.system, ring), (model.system.zones["ring"] == ring).to_numpy()
     is_own = np.zeros(len(model.simulator.defences.links), bool)
     is_own[: len(base.accounts.links)] = base.accounts.links["section"].isin(sections)
-    figures, homes = _by_event(model, base.accounts.outcomes, is_own, zones), base.homes.only(zones[base.homes.zone])
+    crests, homes = LandCrests.of(model).only(sections), base.homes.only(zones[base.homes.zone])
+    figures = _by_event(crests, base.accounts.outcomes, is_own, zones)
     yield _rung(model, 0.0, weights, figures, base.highest_risk(zones))
     lower = model
     for height in heights if sections else ():
-        raised = model.varied(model.system.raised(dict.fromkeys(sections, float(height))))
+        lifts = dict.fromkeys(sections, float(height))
+        raised = model.varied(model.system.raised(lifts), cells=crests.raised(lifts))
         # The individual risk is summed anew, so it also needs the floods that come from a neighbour.
         again = (figures["uses"] > 0) | ((figures["probability"] > 0) & model.stakes.has_lives)
         again |= _is_weaker(raised, lower)
         if not again.any():
             return
         found = simulated(raised, homes, events[again], workers, f"Raising '{ring}' by {height:g} m")
-        for name, values in _by_event(model, found.accounts.outcomes, is_own, zones).items():
+        for name, values in _by_event(crests, found.accounts.outcomes, is_own, zones).items():
             figures[name][again] = values
         yield _rung(model, float(height), weights, figures, found.highest_risk(zones))
         lower = raised
@@ -163,15 +166,16 @@ def _is_weaker(raised: Model, lower: Model) -> bool:
     return bool((after < before - 1e-3).any())
 
 
-def _by_event(model: Model, outcomes: Outcomes, is_own: np.ndarray, zones: np.ndarray) -> dict[str, np.ndarray]:
-    losses, uses, value_of_life = outcomes.losses, outcomes.uses, model.study.settings.economics.value_of_life
+def _by_event(crests: LandCrests, outcomes: Outcomes, is_own: np.ndarray, zones: np.ndarray) -> dict[str, np.ndarray]:
+    losses, uses, value_of_life = outcomes.losses, outcomes.uses, crests.model.study.settings.economics.value_of_life
     money, inside = losses["damage"] + (value_of_life or 0.0) * losses["fatalities"], zones[losses["zone"]]
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(losses["event"], values, len(outcomes)).astype(float)
 
+    own_uses = np.bincount(uses["event"], is_own[uses["link"]], len(outcomes)).astype(float)
     return {
-        "uses": np.bincount(uses["event"], is_own[uses["link"]], len(outcomes)).astype(float),
+        "uses": own_uses + sum(crests.overflowed(outcomes).values()),
         "probability": 1.0 * (total(inside) > 0),
         "own_loss": total(money * is_own[losses["link"]]),
         "other_loss": total(money * ~is_own[losses["link"]]),
