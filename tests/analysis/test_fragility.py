@@ -231,3 +231,13 @@ def test_piping_curves_agree_with_the_limit_state_solved_at_once(method, bias):
     found = assess(mechanisms=made.mechanisms("piping", **SOIL), fragility={"method": method})["breaches"].iloc[0]
     error = np.hypot(exact.standard_error, found["probability_se"])
     assert found["probability"] == pytest.approx(exact.probability, abs=3 * error + bias * exact.probability)
+
+
+def test_chainage_counts_from_the_head_of_a_river_that_a_tributary_joins():
+    rivers = made.layer([made.line((0, 0), (3000, 0)), made.line((1000, -1000), (1000, 0))], id=["main", "side"])
+    found = assess(
+        rivers=rivers,
+        inflows=[{"river": name, "peak": made.PEAK, "wave": made.wave()} for name in rivers["id"]],
+        breaches=made.points((500, 200), (2500, 200), id=["A", "B"], fail_level=20, fail_sd=0.3),
+    )["breaches"]
+    assert list(found["chainage"]) == list(found["distance"]) == pytest.approx([500, 2500])

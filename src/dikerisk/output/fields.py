@@ -58,7 +58,7 @@ FIELDS: dict[str, Field] = {
     "location": Field("Location", "", "A breach location or gauge"),
     "from_ring": Field("Water enters", "", "The ring whose dike lets the water in"),
     "to_ring": Field("Damage falls in", "", "The ring that suffers the damage"),
-    "chainage": Field("Chainage", "m", "Distance from the head of the reach"),
+    "chainage": Field("Chainage", "m", "Distance from the head of the river"),
     "sill": _height("Sill level", "The bottom of the breach", "height"),
     "crest": _height("Crest level", "Water runs over above this level", "height"),
     "bottom": _height("Lowest ground", "", "height"),

@@ -214,9 +214,10 @@ def _branches(system: System) -> dict[int, int | None]:
 
 
 def _places(system: System) -> pd.DataFrame:
-    """The locations, with their distance from the head of their river as it was drawn."""
+    """The locations. Result format 1 has their distance from the head of their river under two names."""
     places = system.locations[["id", "section", "dike", "river", "ring", "chainage", "crest", "geometry"]]
-    return places.assign(distance=geography.locations_layer(system)["chainage"])
+    along = geography.locations_layer(system)["chainage"]
+    return places.assign(chainage=along, distance=along)
 
 
 def _by_id(figures: dict[Any, Row]) -> pd.DataFrame:
