@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_up_polders import PEAK, SCALE, polder
+from made_up_reach import breaches, reach
 from scipy import special, stats
 
+import dikerisk
 from dikerisk.probability import proposal, statistics, streams
 from dikerisk.simulation.model import build_model
 
@@ -55,7 +57,7 @@ def test_the_area_under_an_exceedance_curve_is_the_mean(seed, count, decimals):
     weights, values = rng.lognormal(0, 2, count), rng.lognormal(0, 2, count).round(decimals) * rng.integers(0, 2, count)
     sizes, passed = statistics.exceedance_steps(weights, values)
     assert np.diff(sizes) @ passed.value[:-1] == pytest.approx(np.mean(weights * values), rel=1e-9)
-    assert (np.diff(sizes) > 0).all() and (np.diff(passed.value) < 0).all()
+    assert (np.diff(sizes) > 0).all() and (np.diff(passed.value) < 0).all() and passed.value[0] <= 1
 
 
 def test_below_a_confluence_a_rare_flood_from_either_river_is_found():
@@ -69,3 +71,16 @@ def test_below_a_confluence_a_rare_flood_from_either_river_is_found():
     runs = statistics.expectation(np.ones(terms.shape[1]), terms.T)
     assert (np.abs(runs.value - 1e-5) < 4 * runs.error).all()
     assert np.median(runs.error) < 0.03e-5
+
+
+def test_a_dike_that_fails_every_year_has_a_probability_of_at_most_one():
+    study = reach(events=200, breaches=breaches(fail_level=(11.2, 11.3, 15, 15)))
+    risk = dikerisk.run(study, seed=2, interaction="isolated", workers=1)
+    assert risk.events["weight"].sum() > 1.005
+    assert risk.summary["probability"][0] == risk.breaches["probability"].max() == 1
+    for table in (risk.sections, risk.zones, risk.rings, risk.mechanisms, risk.convergence, risk.fn_curves):
+        assert table["probability"].max() <= 1
+    assert risk.breach_counts["probability"].sum() == pytest.approx(1)
+    curve = risk.fd_curves[risk.fd_curves["ring"].isna()]
+    assert curve["probability"].max() == 1
+    assert np.diff(curve["damage"]) @ curve["probability"][:-1] == pytest.approx(risk.summary["ead"][0])

@@ -150,6 +150,7 @@ def breach_count_table(accounts: Accounts) -> pd.DataFrame:
         weights, by_event(np.arange(len(counts)), counts, 1.0, (len(counts), counts.max() + 1))
     )
     any_breach = expectation(weights, 1.0 * (counts > 0))
+    found = found.times(1 / max(float(any_breach.value), 1.0))
     found.value[0], found.error[0] = max(1 - any_breach.value, 0.0), any_breach.error
     return pd.DataFrame({"breaches": np.arange(counts.max() + 1), **found.named("probability")})
 

@@ -15,8 +15,12 @@ class Estimate(NamedTuple):
     error: np.ndarray
 
     def named(self, name: str) -> dict[str, np.ndarray]:
-        """As the two fields of a result table."""
-        return {name: self.value, f"{name}_se": self.error}
+        """As the two fields of a result table.
+
+        Weights average 1 only in the long run, so what happens every year can come out above 1. A field with
+        `probability` in its name is cut there, or at -1 if it is a change.
+        """
+        return {name: np.clip(self.value, -1, 1) if "probability" in name else self.value, f"{name}_se": self.error}
 
     def times(self, factor: float | np.ndarray) -> "Estimate":
         """Scaled by a positive factor that has no error of its own."""
@@ -101,7 +105,19 @@ def exceedance_steps(weights: np.ndarray, values: np.ndarray, most: int = 200) -
     mass = np.add.reduceat(ranked, starts)
     places = np.add.reduceat(ranked * sizes, starts) / mass
     passed = from_sums(np.cumsum(mass), np.cumsum(np.add.reduceat(ranked * ranked, starts)), len(weights))
+    if passed.value[-1] > 1:
+        places, passed = _within_one(places, passed)
     return np.r_[0.0, places[::-1]], Estimate(np.r_[passed.value[::-1], 0.0], np.r_[passed.error[::-1], 0.0])
+
+
+def _within_one(places: np.ndarray, passed: Estimate) -> tuple[np.ndarray, Estimate]:
+    """Merges the last, smallest steps into one at a probability of 1, which reaches so far that the area stays."""
+    before = np.r_[0.0, passed.value[:-1]]
+    areas = np.cumsum((places * (passed.value - before))[::-1])[::-1]
+    # Step n can be the first of the merged ones if their area fits under 1 and to the left of step n - 1.
+    first = np.flatnonzero(areas < (1 - before) * np.r_[np.inf, places[:-1]])[-1]
+    merged = Estimate(np.r_[passed.value[:first], 1.0], np.r_[passed.error[:first], passed.error[-1]])
+    return np.r_[places[:first], areas[first] / (1 - before[first])], merged
 
 
 def _scaled(values: np.ndarray) -> np.ndarray:
