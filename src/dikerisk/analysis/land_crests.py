@@ -1,4 +1,8 @@
-"""Dikes with terrain on both sides, as between two rings. Raising one also lifts what water on the land must pass."""
+"""Dikes with terrain on both sides, as between two rings. Raising one also lifts what water on the land must pass.
+
+A line that is drawn a little inside its zone also has land on both sides here and there. Such places are left out,
+or every flood of that zone would have to be simulated again for that dike.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,8 +17,8 @@ from dikerisk.simulation.model import Model
 from dikerisk.simulation.outcomes import Outcomes
 
 _KEY = ["a", "b", "line"]
-# A share of the mean cell's area.
-_NOOK = 0.05
+# Shares of the mean cell's area, and of a section's length.
+_NOOK, _STRAY = 0.05, 0.05
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class LandCrests:
         counts = pixels.groupby(["face", "dike"], as_index=False).size()
         along = counts[2 * counts["size"] > counts["face"].map(pixels.groupby("face")["crossed"].nunique())]
         found = dikes[["section", "crest"]].iloc[along["dike"]].assign(face=along["face"].to_numpy())
-        return cls(model, found.dropna())
+        return cls(model, _without_strays(model, found.dropna()))
 
     def only(self, sections: list[str]) -> "LandCrests":
         return replace(self, faces=self.faces[self.faces["section"].isin(sections)])
@@ -66,14 +70,18 @@ class LandCrests:
 
 
 def _crests_of(cells: Cells) -> pd.DataFrame:
-    """The faces on any line, with the lower cell as `a`.
-
-    A line that is drawn a little inside its zone cuts off nooks of a few pixels, which lead nowhere. They are left
-    out, or every flood of that zone would have to be simulated again for that dike.
-    """
+    """The faces on any line, with the lower cell as `a`, but for those of small nooks that lead nowhere."""
     mesh, faces = cells.mesh, cells.mesh.faces
     ends, is_crest = np.sort([faces["a"], faces["b"]], axis=0), faces["line"] >= 0
     is_nook = mesh.cells["area"] < _NOOK * mesh.cells["area"].mean()
     is_nook &= np.bincount(ends.ravel(), minlength=len(mesh.cells)) == 1
     table = pd.DataFrame({"a": ends[0], "b": ends[1], "line": faces["line"], "face": np.arange(len(faces))})
     return table[is_crest & ~is_nook[ends].any(axis=0)]
+
+
+def _without_strays(model: Model, found: pd.DataFrame) -> pd.DataFrame:
+    """Keeps the sections that part two zones, or that cross one over a fair share of their length."""
+    zones, faces = model.cells.mesh.cells["zone"], model.cells.mesh.faces[found["face"].to_numpy()]
+    own = found.assign(length=faces["length"], parts=zones[faces["a"]] != zones[faces["b"]]).groupby("section")
+    whole = found["section"].map(model.system.sections.set_index("id")["length"])
+    return found[own["parts"].transform("any") | (own["length"].transform("sum") > _STRAY * whole)]
