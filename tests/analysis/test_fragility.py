@@ -241,3 +241,17 @@ def test_chainage_counts_from_the_head_of_a_river_that_a_tributary_joins():
         breaches=made.points((500, 200), (2500, 200), id=["A", "B"], fail_level=20, fail_sd=0.3),
     )["breaches"]
     assert list(found["chainage"]) == list(found["distance"]) == pytest.approx([500, 2500])
+
+
+def test_hours_above_a_strength_add_up_over_the_tides():
+    sea = {"peak": {"distribution": "exponential", "location": 13, "scale": 0.4}, "wave": made.wave(36)}
+    places = made.breaches(fail_level=[13.5], fail_sd=0.3, fail_hours=5.0)
+    found = assess(
+        sea=sea | {"tide_amplitude": 1, "mean_level": 10}, breaches=places, rivers=None, ratings=None, inflows=[]
+    )
+    times, peaks = np.linspace(-18, 18, 3601), stats.expon(13, 0.4).ppf((np.arange(500) + 0.5) / 500)
+    levels = (
+        10 + np.outer(peaks - 11, np.interp(times, *made.wave(36).T.to_numpy())) + np.cos(times * 2 * np.pi / 12.42)
+    )
+    exact = stats.norm.cdf(np.sort(levels)[:, -500], 13.5, 0.3).mean()
+    assert found["breaches"]["probability"][0] == pytest.approx(exact, rel=0.012)

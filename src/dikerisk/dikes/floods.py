@@ -10,7 +10,7 @@ from dikerisk.constants import SECONDS_PER_HOUR
 from dikerisk.dikes.erosion import erosion_rate
 from dikerisk.dikes.strength import Strength
 
-_STEPS = 48
+_STEPS, _INSTANTS = 48, 4000
 _BEYOND = 0.25 * 2.0 ** np.arange(17)
 
 
@@ -30,19 +30,19 @@ class Floods:
 
     def sustained(self, hours: float) -> np.ndarray:
         """For each of `peaks`, the level that the water stands above for so many hours in all."""
-        times = (np.arange(self.levels.shape[1]) + 0.5) * self.spacing
-        return _continued(np.array([np.interp(hours, times, row) for row in self._falling]))
-
-    @cached_property
-    def _falling(self) -> np.ndarray:
-        return np.sort(self.levels)[:, ::-1]
+        # A tide passes its top within a few samples, so the levels are also read between them.
+        samples = np.arange(self.levels.shape[1])
+        between, step = np.linspace(0, samples[-1], max(len(samples), _INSTANTS), retstep=True)
+        times = (np.arange(len(between)) + 0.5) * step * self.spacing
+        falling = (np.sort(np.interp(between, samples, row))[::-1] for row in self.levels)
+        return _continued(np.array([np.interp(hours, times, row) for row in falling]))
 
     @cached_property
     def _durations(self) -> tuple[np.ndarray, np.ndarray]:
         """Each flood as steps of falling level, finest at the top, and the seconds that each step lasts."""
         count = self.levels.shape[1]
         edges = np.unique(np.ceil(count * np.linspace(0, 1, _STEPS + 1) ** 2).astype(int))
-        means = np.add.reduceat(self._falling, edges[:-1], axis=1) / np.diff(edges)
+        means = np.add.reduceat(np.sort(self.levels)[:, ::-1], edges[:-1], axis=1) / np.diff(edges)
         return _continued(means), np.diff(edges) * self.spacing * SECONDS_PER_HOUR
 
     def eroding_peaks(self, strength: Strength, normals: np.ndarray) -> np.ndarray:
