@@ -44,7 +44,8 @@ def flood_findings(model: Model, plan: FloodPlan, flood: Flood) -> Findings:
         rasters = {name: geography.on_grid(model, getattr(flood, name)) for name in _RASTERS}
         rasters |= {f"frame_{number}": geography.on_grid(model, frame) for number, frame in enumerate(flood.frames)}
     interaction = model.study.settings.simulation.interaction
-    facts = facts_of("flood", model.study, [*model.notices, *plan.notices], summary=summary, interaction=interaction)
+    notices = [*model.notices, *plan.notices, *(model.cell_notices if flood.solver == "cells" else ())]
+    facts = facts_of("flood", model.study, notices, summary=summary, interaction=interaction)
     facts["frame_times"] = flood.frame_times if rasters else []
     return Findings("flood", facts, tables, rasters, model.study.grid if rasters else None)
 

@@ -5,6 +5,7 @@ A patch is a small part of a cell. It has a level of its own, so that the water'
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -81,10 +82,15 @@ class Cells:
 
 
 def _cell_at(inlet: Inlet, cell_of: np.ndarray, pool_of: dict[int, int]) -> int:
+    return _cells_at(inlet, cell_of, pool_of)[0]
+
+
+def _cells_at(inlet: Inlet, cell_of: np.ndarray, pool_of: dict[int, int]) -> list[int]:
+    """The cell with the most of an inlet's pixels, or those that tie for it."""
     if inlet.zone in pool_of:
-        return pool_of[inlet.zone]
+        return [pool_of[inlet.zone]]
     cells, counts = np.unique(cell_of[inlet.pixels], return_counts=True)
-    return int(cells[np.argmax(counts)])
+    return cells[counts == counts.max()].tolist()
 
 
 def storage_cells(
@@ -136,7 +142,8 @@ def _assemble(
         weir["sill"], weir["length"], weir["line"] = max(crest, one.ground, other.ground), length, line
     faces = np.concatenate([faces, weirs]).astype(FACE)
     tables = np.concatenate([tables, np.zeros((len(weirs), KNOTS, 2), np.float32)])
-    joined = [[_cell_at(inlet, cell_of, pool_of) for inlet in pair] for pair in pairs]
+    # The numbering below settles which of some tied cells an inlet gets, so each of them is joined.
+    joined = [ab for pair in pairs for ab in product(*(_cells_at(inlet, cell_of, pool_of) for inlet in pair))]
     ends = np.array([*zip(faces["a"], faces["b"], strict=True), *(ab for ab in joined if ab[0] != ab[1])], np.int64)
     ends = ends.reshape(-1, 2)
 

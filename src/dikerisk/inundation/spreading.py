@@ -20,7 +20,8 @@ from dikerisk.records import filled, record
 
 # The flow from a to b is `flow + slope_a * rise of a - slope_b * rise of b`, and came out as `passed`. Where a is
 # -1, it comes from a river or a source. `fed_a` and `fed_b` add up what raised either side to a new height.
-FLOW = record(numbers="flow slope_a slope_b passed fed_a fed_b volume", integers="a b slot", flags="live")
+# A flow that `holds_level` is a gate that keeps b at the level where the flow would stop.
+FLOW = record(numbers="flow slope_a slope_b passed fed_a fed_b volume", integers="a b slot", flags="live holds_level")
 POOL = record(
     numbers="volume level next_volume next_level net ceiling outflow throughput "
     "highest largest arrival rise_start rise_rate velocity",
@@ -131,7 +132,8 @@ def try_step(mesh: Mesh, water: Water, seconds: float, coefficient: float) -> fl
             pools[a].throughput += abs(passed)
         flow.passed = passed
         pools[b].next_volume += passed * seconds
-        pools[b].throughput += abs(passed)
+        # A level that is imposed on a whole cell brings no current.
+        pools[b].throughput += 0.0 if flow.holds_level else abs(passed)
     _take_no_more_than_there_is(water, seconds)
     change = 0.0
     for cell in cells:
@@ -185,7 +187,8 @@ def _add_flows(mesh: Mesh, water: Water, coefficient: float) -> None:
         rises[b] += flow.flow
         diagonal[b] += flow.slope_b
         if flow.a < 0:
-            pools[b].ceiling = np.inf
+            held = pools[b].level + flow.flow / flow.slope_b if flow.holds_level else np.inf
+            pools[b].ceiling = max(pools[b].ceiling, held)
             continue
         rises[a] -= flow.flow
         diagonal[a] += flow.slope_a

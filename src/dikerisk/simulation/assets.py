@@ -11,6 +11,7 @@ from dikerisk.consequences.exposure import AREA, FAST_DEATHS, FIRST_CATEGORY, PE
 from dikerisk.consequences.mortality import MortalityRules, mortality_curves
 from dikerisk.constants import WET_DEPTH
 from dikerisk.curves import Curve, pack
+from dikerisk.grid import Grid
 from dikerisk.inundation.cells import Cells, Parcels
 from dikerisk.problems import Problems, listing, suggestion
 from dikerisk.records import filled
@@ -125,11 +126,13 @@ def _objects(system: System, parcels: Parcels, problems: Problems) -> list[Damag
     study, label = system.study, system.study.label("objects")
     if (objects := study.layers.get("objects")) is None:
         return []
-    which, where = _parcels_under(system, parcels, objects.geometry.to_numpy())
+    owners, pieces, shares = _cut_by_zones(system, objects.geometry.to_numpy())
+    piece, where = _parcels_under(system, parcels, pieces)
+    which = owners[piece]
     if len(outside := np.setdiff1d(np.arange(len(objects)), which)):
         text = f"{len(outside)} objects lie outside the zones or the terrain, and come to no harm."
         problems.notice(label, listing(objects["id"].iloc[outside]), text)
-    amounts = (objects["value"].to_numpy() / np.maximum(np.bincount(which, minlength=len(objects)), 1))[which]
+    amounts = objects["value"].to_numpy()[which] * shares[piece] / np.bincount(piece)[piece]
     classes = _class_curves(study, problems)
     found: list[Damage] = []
     curve: Curve
@@ -149,6 +152,34 @@ def _objects(system: System, parcels: Parcels, problems: Problems) -> list[Damag
     return found
 
 
+def _cut_by_zones(system: System, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cuts the polygons that cross a zone's border: each piece's shape by number, the piece, and its share of it."""
+    zones, is_whole = system.zones.geometry.to_numpy(), shapely.area(shapes) == 0
+    tree = shapely.STRtree(shapes)
+    zone, shape = tree.query(zones, predicate="intersects")
+    is_whole[tree.query(zones, predicate="contains")[1]] = True
+    zone, shape = zone[~is_whole[shape]], shape[~is_whole[shape]]
+    # Where the two also touch, the intersection has lines beside its polygons. The buffer drops those.
+    pieces = shapely.buffer(shapely.intersection(shapes[shape], zones[zone]), 0)
+    shape, pieces = shape[~shapely.is_empty(pieces)], pieces[~shapely.is_empty(pieces)]
+    # Zones may overlap, and nothing is lost twice.
+    totals = np.maximum(shapely.area(shapes), np.bincount(shape, shapely.area(pieces), len(shapes)))
+    shares = np.r_[np.ones(is_whole.sum()), shapely.area(pieces) / totals[shape]]
+    return np.r_[np.flatnonzero(is_whole), shape], np.r_[shapes[is_whole], pieces], shares
+
+
+def _pixels_along(grid: Grid, strip: shapely.Geometry) -> np.ndarray:
+    """The pixel, or -1, at even steps just inside the outline of a shape that can slip between the pixels' centres."""
+    outline = strip.buffer(-strip.area / strip.length / 2).boundary
+    steps = np.linspace(0, 1, int(2 * outline.length / grid.size) + 1, endpoint=False)
+    return _pixels_at(grid, shapely.line_interpolate_point(outline, steps, normalized=True))
+
+
+def _pixels_at(grid: Grid, points: np.ndarray) -> np.ndarray:
+    pixels = (grid.pixel_at(x, y) for x, y in shapely.get_coordinates(points))
+    return np.array([-1 if pixel is None else pixel for pixel in pixels], dtype=np.int64)
+
+
 def _parcels_under(system: System, parcels: Parcels, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a shape and a parcel. A small shape gets the parcel under it, and in a reservoir the lowest."""
     grid, points = system.study.grid, shapely.point_on_surface(shapes)
@@ -163,10 +194,12 @@ def _parcels_under(system: System, parcels: Parcels, shapes: np.ndarray) -> tupl
         # The last entry serves what lies off the grid.
         parcel_of = np.full(grid.rows * grid.columns + 1, -1)
         parcel_of[parcels.pixel[parcels.pixel >= 0]] = np.flatnonzero(parcels.pixel >= 0)
-        pixels = [grid.pixel_at(x, y) for x, y in shapely.get_coordinates(points)]
-        parcel = np.maximum(parcel, parcel_of[[-1 if pixel is None else pixel for pixel in pixels]])
-        for number in np.flatnonzero(shapely.area(shapes) > 2 * grid.pixel_area):
-            inside = parcel_of[grid.pixels_in(shapes[number])]
+        parcel = np.maximum(parcel, parcel_of[_pixels_at(grid, points)])
+        areas, outlines = shapely.area(shapes), shapely.length(shapes)
+        is_strip = (outlines > 8 * grid.size) & (2 * areas < outlines * grid.size)
+        for number in np.flatnonzero(is_strip | (areas > 2 * grid.pixel_area)):
+            one = shapes[number]
+            inside = parcel_of[_pixels_along(grid, one) if is_strip[number] else grid.pixels_in(one)]
             if (inside >= 0).any():
                 pairs.append((np.full(np.sum(inside >= 0), number), inside[inside >= 0]))
                 parcel[number] = -1
@@ -196,6 +229,19 @@ def _check_cover(
         problems.refuse(study.label("zones"), f"'{name}'", text)
 
 
+def _check_holes(system: System, by_raster: np.ndarray, problems: Problems) -> None:
+    """A bare-earth terrain often has its holes under the buildings, which is where the people are."""
+    study, grid = system.study, system.study.grid
+    if grid is None or study.terrain is None or study.population is None:
+        return
+    holes = np.flatnonzero(np.isnan(study.terrain) & (study.population > 0))
+    land = shapely.union_all(system.zones.geometry[by_raster])
+    missed = study.population.ravel()[holes[shapely.contains_xy(land, *grid.centres(holes))]].sum()
+    if missed >= 1:
+        text = f"{missed:,.0f} people live on pixels without a height, and are not counted. Fill the terrain's holes."
+        problems.notice(study.label("population"), "", text)
+
+
 def _people(system: System, parcels: Parcels, problems: Problems) -> tuple[np.ndarray, np.ndarray]:
     """The people on each parcel and in each zone. A zone's own total is spread as the raster has it, or evenly."""
     study, zones = system.study, system.zones
@@ -211,6 +257,7 @@ def _people(system: System, parcels: Parcels, problems: Problems) -> tuple[np.nd
             text = "loss of life is not computed. It needs a `population`, and a `floor`, storage or terrain, here too."
             problems.notice(study.label("zones"), listing(zones["id"][lacking]), text)
         return np.zeros(len(people)), np.full(len(zones), np.nan)
+    _check_holes(system, np.isnan(given), problems)
     counted = np.bincount(parcels.zone, people, len(zones))
     spread = np.where(counted[parcels.zone] > 0, people, parcels.area)
     totals = np.where(np.isfinite(given), given, counted)

@@ -10,7 +10,7 @@ from dikerisk.inundation.surface import slope_all, times_wet
 from dikerisk.records import filled
 from dikerisk.simulation import dynamic
 from dikerisk.simulation.flood import FRAMES, Flood, Recorder
-from dikerisk.simulation.flood_plan import FloodPlan
+from dikerisk.simulation.flood_plan import FloodPlan, Source
 from dikerisk.simulation.model import Model
 from dikerisk.simulation.simulator import tell_of_compiling
 
@@ -21,6 +21,15 @@ class _History(NamedTuple):
     times: list[float]
     levels: list[np.ndarray]
     volumes: list[np.ndarray]
+
+
+class _Feed(NamedTuple):
+    """A source in one cell, with the factor on its values and the lowest ground that it has there."""
+
+    source: Source
+    cell: int
+    factor: float
+    ground: float
 
 
 def cell_flood(model: Model, plan: FloodPlan, *, workers: int | None = None, frames: bool = True) -> Flood:
@@ -62,8 +71,9 @@ def _simulate(model: Model, plan: FloodPlan, recorder: Recorder) -> tuple[dynami
     engine, defences, feeds = model.dynamic_engine, model.simulator.defences, _feeds(model, plan)
     calm = np.inf if plan.sources else engine.polder.calm_after
     polder = engine.polder._replace(longest_step=float(plan.longest_step), calm_after=calm)
-    ports = np.concatenate([engine.ports, filled(FLOW, len(feeds), a=-1, b=[cell for _, cell, _ in feeds])])
-    sources = filled(dynamic.SOURCE, len(feeds), holds_level=[plan.sources[n].holds_level for n, _, _ in feeds])
+    cells, holds_level = [feed.cell for feed in feeds], [feed.source.holds_level for feed in feeds]
+    ports = np.concatenate([engine.ports, filled(FLOW, len(feeds), a=-1, b=cells, holds_level=holds_level)])
+    sources = filled(dynamic.SOURCE, len(feeds), ground=[feed.ground for feed in feeds])
     state = dynamic.blank_flooding(defences, polder, dry_water(engine.mesh, ports), sources)
     tell_of_compiling(dynamic.advance)
     plan.load(model, state.event)
@@ -82,19 +92,22 @@ def _simulate(model: Model, plan: FloodPlan, recorder: Recorder) -> tuple[dynami
         if now >= plan.end - SAME_TIME:
             return state, history
         until = min(float(knots[np.searchsorted(knots, now + SAME_TIME)]), plan.end)
-        for source, (number, _, share) in zip(sources, feeds, strict=True):
-            first, last = share * np.interp([now, until], plan.sources[number].times, plan.sources[number].values)
+        for source, feed in zip(sources, feeds, strict=True):
+            first, last = feed.factor * np.interp([now, until], feed.source.times, feed.source.values)
             source["value"], source["rate"] = first, (last - first) / (until - now)
         now = dynamic.advance(defences, polder, state, until)
 
 
-def _feeds(model: Model, plan: FloodPlan) -> list[tuple[int, int, float]]:
-    """For each cell that a source feeds: the source's number, the cell, and the factor on the source's values."""
-    feeds = []
-    for number, source in enumerate(plan.sources):
-        fed = model.cells.cell_of[source.pixels] if len(source.pixels) else [model.cells.pool_of[source.zone]]
-        for cell, count in zip(*np.unique(fed, return_counts=True), strict=True):
-            feeds.append((number, int(cell), 1.0 if source.holds_level else count / len(fed)))
+def _feeds(model: Model, plan: FloodPlan) -> list[_Feed]:
+    feeds, bottoms, terrain = [], model.cells.mesh.cells["bottom"], model.land.terrain
+    for source in plan.sources:
+        places = [(model.cells.pool_of[zone], share, -np.inf) for zone, share in source.pools.items()]
+        if terrain is not None and len(source.pixels):
+            fed, grounds = model.cells.cell_of[source.pixels], terrain.ground.ravel()[source.pixels]
+            on_terrain = 1.0 - sum(source.pools.values())
+            places += [(cell, on_terrain * np.mean(fed == cell), grounds[fed == cell].min()) for cell in np.unique(fed)]
+        for cell, share, ground in places:
+            feeds.append(_Feed(source, int(cell), 1.0 if source.holds_level else share, max(ground, bottoms[cell])))
     return feeds
 
 

@@ -17,7 +17,8 @@ from dikerisk.simulation.exchange.flows import propose_flows, settle_flows
 from dikerisk.simulation.links import Defences
 
 # A scenario's source in one cell: its discharge, or the level that it holds, now and per hour from now.
-SOURCE = record(numbers="value rate", flags="holds_level")
+# `ground` is that of its lowest pixel there.
+SOURCE = record(numbers="value rate ground")
 PACE = record(numbers="hours")
 
 SHORTEST_SHARE = 1 / 128
@@ -135,11 +136,13 @@ def _surprise(defences: Defences, event: Event, water: Water, ports: np.ndarray)
 def _propose_sources(mesh: Mesh, state: Flooding, ports: np.ndarray, hours: float) -> None:
     for number, source in enumerate(state.sources):
         port = ports[number]
-        if source.holds_level:
-            # So wide a gate that the cell follows the given level within the step.
-            port.slope_b = 1e3 * mesh.cells[port.b].area / (hours * SECONDS_PER_HOUR)
-            level = max(source.value + source.rate * hours, mesh.cells[port.b].bottom)
-            port.flow = port.slope_b * (level - state.water.pools[port.b].level)
+        if port.holds_level:
+            level, now = source.value + source.rate * hours, state.water.pools[port.b].level
+            # So wide a gate that the cell follows the given level within the step. While its own pixels are dry it
+            # is shut, though the cell may have lower ones.
+            is_wet = max(level, now) >= source.ground
+            port.slope_b = 1e3 * mesh.cells[port.b].area / (hours * SECONDS_PER_HOUR) if is_wet else 0.0
+            port.flow = port.slope_b * (max(level, source.ground) - now)
         else:
             port.flow = source.value + 0.5 * source.rate * hours
 

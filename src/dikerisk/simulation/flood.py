@@ -61,7 +61,8 @@ class Recorder:
         problems.stop_if_refused()
         parcels = self.model.cells.parcels
         firsts = [
-            np.argmax(parcels.pixel == pixels[0] if len(pixels) else parcels.zone == zone) for pixels, zone in found
+            np.argmax(parcels.pixel == pixels[0] if len(pixels) else parcels.zone == min(pools))
+            for pixels, pools in found
         ]
         self.parcels = np.array(firsts, dtype=np.int64)
 

@@ -19,10 +19,13 @@ from dikerisk.study.ties import layer_of
 
 @dataclass(frozen=True)
 class Source:
-    """A discharge shared by some pixels, or a level held in them. Without pixels it feeds the reservoir `zone`."""
+    """A discharge shared by some pixels and reservoirs, or a level held in them.
+
+    `pools` has the share of the zone of each reservoir. The pixels get the rest.
+    """
 
     pixels: np.ndarray
-    zone: int
+    pools: dict[int, float]
     times: np.ndarray
     values: np.ndarray
     holds_level: bool
@@ -47,7 +50,7 @@ class FloodPlan:
         event.passages["forced"] = self.forced
 
 
-def place_points(model: Model, problems: Problems) -> list[tuple[np.ndarray, int]]:
+def place_points(model: Model, problems: Problems) -> list[tuple[np.ndarray, dict[int, float]]]:
     points = layer_of(model.study, "points").itertuples()
     return [_place(model, one.geometry, "points", f"'{one.id}'", problems) for one in points]
 
@@ -174,15 +177,23 @@ def _source(model: Model, source: WaterSource, series: pd.DataFrame, feature: st
 
 def _place(
     model: Model, shape: shapely.Geometry, role: str, feature: str, problems: Problems
-) -> tuple[np.ndarray, int]:
-    """The pixels under a shape and their zone, or else the reservoir that it lies in."""
-    terrain = model.land.terrain
-    if terrain is not None and len(pixels := terrain.pixels_under(shape)):
-        return pixels, int(terrain.zone_of.ravel()[pixels[0]])
-    pools = [zone for zone in model.system.zones.sindex.query(shape, "intersects") if zone in model.land.reservoirs]
+) -> tuple[np.ndarray, dict[int, float]]:
+    """The pixels under a shape, and the share of it that lies in each reservoir."""
+    terrain, zones = model.land.terrain, model.system.zones
+    pixels = np.zeros(0, np.int64) if terrain is None else terrain.pixels_under(shape)
+    lengths = {
+        int(zone): shape.intersection(zones.geometry.iloc[zone]).length
+        for zone in zones.sindex.query(shape, "intersects")
+    }
+    pools = [zone for zone in lengths if zone in model.land.reservoirs]
+    if crossed := [zone for zone in pools if lengths[zone] > 0]:
+        total = sum(lengths[zone] for zone in (lengths if len(pixels) else crossed))
+        return pixels, {zone: lengths[zone] / total for zone in crossed}
+    if len(pixels):
+        return pixels, {}
     if not pools:
         text = (
             "it lies off the terrain, outside the zones or on pixels without data. Give it in the study's CRS, on land."
         )
         problems.refuse(model.study.label(role), feature, text, shape.centroid)
-    return np.zeros(0, np.int64), int(pools[0]) if pools else -1
+    return pixels, dict.fromkeys(pools[:1], 1.0)

@@ -46,6 +46,13 @@ class Model:
     notices: tuple[Problem, ...]
 
     @property
+    def cell_notices(self) -> tuple[Problem, ...]:
+        """What holds for the storage cells, and not for the raster solver."""
+        text = "`open_edge` lets water leave the raster solver only. Here the edges are closed, and water piles up."
+        is_open = self.study.settings.inundation.open_edge
+        return (Problem(self.study.label("settings"), "[inundation]", text),) if is_open else ()
+
+    @property
     def study(self) -> Study:
         return self.system.study
 
