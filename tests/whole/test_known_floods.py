@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from made_up_parts import at, layer, raster
-from made_up_polders import slow
+from made_up_polders import fast, slow
 from shapely import LineString, box
 
 import dikerisk
@@ -110,3 +110,20 @@ def test_people_on_holes_in_the_terrain_are_reported():
     held = source("level", [0, 48], [0, 1], (10, 0), (10, 1000))
     result = flood(held, ground=ground, population=raster(np.full(ground.shape, 10.0), 50))
     assert any("30 people live on pixels without a height" in str(notice) for notice in result.notices)
+
+
+def test_a_compartment_dike_fails_though_it_bends_sharply_at_its_middle():
+    corners = [(1469.27, 0), (644.38, 500), (1278.04, 1000)]
+    bend = layer([LineString(corners)], id=["bank"], crest=2.0, fail_level=1.0, fail_sd=0)
+    given = source("discharge", [0, 10, 20], [0, 3e6 / 36_000, 0], (300, 400), (300, 600))
+    result = flood(given, ground=np.zeros((20, 40)), others_fail=True, compartments=bend)
+    assert result.rasters["depth_final"] == pytest.approx(1.5, abs=0.002)
+
+
+def test_water_rises_in_a_valley_that_is_narrower_than_its_cell():
+    ground = np.full((4, 8), 9.0)
+    ground[:, 0] = 0
+    held = source("level", [0, 1, 48], [0, 5, 5], (10, 0), (10, 200))
+    result = flood(held, ground=ground, population=raster(np.ones(ground.shape), 50), inundation={"cell_size": 800})
+    assert result.rasters["rise_rate"][:, 0] == pytest.approx(5, rel=0.05)
+    assert result.summary["fatalities"][0] == pytest.approx(4 * fast(5.0), rel=0.01)

@@ -87,6 +87,13 @@ class Terrain:
         fitting = is_low & is_behind if (is_low & is_behind).any() else is_low
         return pixels[fitting][np.argsort(distances[fitting], kind="stable")[:wanted]]
 
+    def are_parted(self, point: shapely.Point, one: int, other: int) -> bool:
+        """Whether a barrier near a point stands between two pixels of the land."""
+        ends = np.array([one, other])
+        x, y = self.grid.centres(ends)
+        pixels, side = self._sides_near(point, np.hypot(x - point.x, y - point.y).max() + self.grid.size, None)
+        return bool(np.ptp(side[np.searchsorted(pixels, ends)]))
+
     def _sides_near(self, point: shapely.Point, radius: float, zone: int | None) -> tuple[np.ndarray, np.ndarray]:
         """The land pixels around a point, and for each a label of the part that barriers put it in."""
         grid = self.grid

@@ -259,7 +259,8 @@ def keep_step(mesh: Mesh, water: Water, time: float, hours: float, seconds: floa
     for cell in water.cells[: counts.cells]:
         pool, this = pools[cell], mesh.cells[cell]
         if pool.record:
-            _note_rise(pool, this.ground, time, hours)
+            # In a valley the typical ground may never get wet, however deep the water on its floor.
+            _note_rise(pool, this.ground if pool.next_level > this.ground + WET_DEPTH else this.bottom, time, hours)
             pool.highest, pool.largest = pool.next_level, pool.next_volume
             is_spreading |= not pool.reached
         pool.volume, pool.level = pool.next_volume, pool.next_level
@@ -280,7 +281,7 @@ def keep_step(mesh: Mesh, water: Water, time: float, hours: float, seconds: floa
 
 @inner_kernel
 def _note_rise(pool: np.void, ground: float, time: float, hours: float) -> None:
-    """The mean rate of rise over the first 1.5 m above the cell's typical ground."""
+    """The mean rate of rise over the first 1.5 m above this ground."""
     before, after = pool["level"] - ground, pool["next_level"] - ground
     highest = pool["highest"] - ground
     if after <= max(WET_DEPTH, before) or highest >= RISE_DEPTH:

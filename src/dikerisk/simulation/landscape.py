@@ -123,8 +123,27 @@ def inlet_at(land: Land, zone: int, point: shapely.Point, away: np.ndarray, widt
 
 
 def sides_of(system: System, land: Land, piece: shapely.LineString, width: float) -> tuple[Inlet, Inlet] | None:
-    """The land to the left and right of the middle of a piece of compartment dike."""
-    before, middle, after = shapely.line_interpolate_point(piece, [0.45, 0.5, 0.55], normalized=True)
+    """The land to the left and right of a piece of compartment dike, at its middle if that will do."""
+    middle = _sides_at(system, land, piece, 0.5, width)
+    if middle is None or land.terrain is None or not _on_one_side(land.terrain, piece, 0.5, *middle):
+        return middle
+    # In a sharp bend both sides can look out on the land around it.
+    for place in (0.25, 0.75):
+        sides = _sides_at(system, land, piece, place, width)
+        if sides and not _on_one_side(land.terrain, piece, place, *sides):
+            return sides
+    return middle
+
+
+def _on_one_side(terrain: Terrain, piece: shapely.LineString, place: float, left: Inlet, right: Inlet) -> bool:
+    point = piece.interpolate(place, normalized=True)
+    return left.zone == right.zone and not terrain.are_parted(point, left.pixels[0], right.pixels[0])
+
+
+def _sides_at(
+    system: System, land: Land, piece: shapely.LineString, place: float, width: float
+) -> tuple[Inlet, Inlet] | None:
+    before, middle, after = shapely.line_interpolate_point(piece, place + np.array([-0.05, 0, 0.05]), normalized=True)
     normal = np.array([before.y - after.y, after.x - before.x]) / max(before.distance(after), 1e-9)
     pixel = 0.0 if land.terrain is None else land.terrain.grid.size
     for distance in _BESIDE:
