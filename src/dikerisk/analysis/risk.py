@@ -52,8 +52,8 @@ def risk_findings(model: Model, sample: Sample) -> Findings:
         rasters = {}
         if sample.tally is not None:
             rasters = risk_rasters(model, sample.tally, len(outcomes), tables["zones"]["ead"].to_numpy())
-    notices = (*model.notices, *model.cell_notices, *sample.notices)
-    facts = facts_of("risk", model.study, notices, **sampling_facts(model.study, len(outcomes)))
+    sampling = sampling_facts(model.study, len(outcomes))
+    facts = facts_of("risk", model.study, [*model.notices, *model.cell_notices, *sample.notices], **sampling)
     facts["summary"] = tables["summary"].to_dict("records")[0]
     return Findings("risk", facts, tables, rasters, model.study.grid if rasters else None)
 
