@@ -86,13 +86,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("study")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--events", type=int, help="default: the study's own")
     arguments = parser.parse_args()
     study = dikerisk.read_study(arguments.study)
-    events = study.settings.simulation.events
+    events = arguments.events or study.settings.simulation.events
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "results")
         cost_of("run", arguments.study, "--events", 20, "--out", out)
-        usual, met = cost_of("run", arguments.study, "--out", out), []
+        usual, met = cost_of("run", arguments.study, "--events", events, "--out", out), []
         print(f"       the study, {events:,} events: {usual}", flush=True)
         for part in arguments.only:
             path, count = (arguments.study, COPIES * events) if part == "events" else (Path(scratch, part), events)

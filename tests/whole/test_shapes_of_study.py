@@ -62,6 +62,11 @@ def test_a_zone_that_no_water_can_enter_is_reported(engine):
     assert result.zones["ead"][1] == 0 and says(result, "'east': no breach location leads into the zone")
 
 
+def test_a_duration_longer_than_the_flood_is_reported():
+    slow = dikerisk.check(study(breaches=made.breaches().assign(fail_hours=[1, 5000])))
+    assert says(slow, "'B': it takes longer to fail") and not says(slow, "'A'")
+
+
 def test_the_usual_study_has_no_notices():
     assert dikerisk.check(study()).notices == []
 

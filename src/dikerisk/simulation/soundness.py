@@ -6,6 +6,7 @@ from scipy import special
 
 from dikerisk.inundation.land import Land
 from dikerisk.problems import Problems, listing, suggestion
+from dikerisk.rivers.hydrographs import span_of
 from dikerisk.simulation.defences import Openings, columns_of, mechanisms_of
 from dikerisk.simulation.links import Defences
 from dikerisk.simulation.system import System, peaks_at
@@ -66,6 +67,7 @@ def explain(system: System, land: Land, defences: Defences, problems: Problems) 
     if system.study.loads:
         _check_levels(system, defences, problems)
         _check_out_of_reach(system, problems)
+        _check_durations(system, problems)
         _check_reached(system, land, problems)
     _check_overlap(system, land, problems)
 
@@ -146,6 +148,18 @@ def _check_levels(system: System, defences: Defences, problems: Problems) -> Non
     ):
         if len(names):
             problems.notice(source, listing(names.unique()), f"{text}. Check the levels, their datum and the rating.")
+
+
+def _check_durations(system: System, problems: Problems) -> None:
+    """A dike that needs longer to fail than any flood lasts would pass for a safe one."""
+    start, end = span_of(system.study.loads)
+    is_slow = [any(one.hours >= end - start for one in some) for some in system.strengths]
+    if any(is_slow):
+        text = (
+            f"it takes longer to fail than the {end - start:g} h for which a flood is followed, so a run does not "
+            "count that failure. Extend the wave's table, or check the duration, which is in hours."
+        )
+        problems.notice(locations_label(system), listing(system.locations["id"][is_slow]), text)
 
 
 def _check_out_of_reach(system: System, problems: Problems) -> None:
