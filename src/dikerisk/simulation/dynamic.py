@@ -23,9 +23,9 @@ PACE = record(numbers="hours")
 
 SHORTEST_SHARE = 1 / 128
 _AFTER_BREACH_SHARE = 1 / 6
-_CALM_FACTOR = 2.5
+_CALM_FACTOR = 3.5
 # The change of a cell's mean depth, in metres, that a step aims at.
-_CHANGE = 0.35
+_CHANGE = 0.45
 # The `_surprise`, in metres, that it aims at. That grows with the square of the step.
 _SURPRISE = 0.15
 
