@@ -92,7 +92,7 @@ def main():
     events = arguments.events or study.settings.simulation.events
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "results")
-        cost_of("run", arguments.study, "--events", 20, "--out", out)
+        cost_of("run", arguments.study, "--events", 20, "--out", out)  # compiles
         usual, met = cost_of("run", arguments.study, "--events", events, "--out", out), []
         print(f"       the study, {events:,} events: {usual}", flush=True)
         for part in arguments.only:

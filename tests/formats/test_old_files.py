@@ -1,12 +1,14 @@
 """A study or result that a release wrote opens, whole, in every later release.
 
-The folders here are frozen, and a new format adds new ones. Beside each result, `held.json` records what it held in
+The folders here are frozen, and a new format adds new ones. Beside a risk or flood, `held.json` records what it held in
 memory before it was written: `{"tables": {name: held_by(table)}, "rasters": {name: held_in(raster)}}`.
 """
 
 import json
 import shutil
+import sqlite3
 import tomllib
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -85,3 +87,15 @@ def test_a_result_of_format_1_opens_whole_and_is_drawn(kind, tmp_path):
     facts = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     assert {key: result.facts[key] for key in facts} == facts
     assert {path.name for path in result.write(tmp_path / "new")} >= {f"{kind}.gpkg", "map.html", "report.html"}
+
+
+@pytest.mark.parametrize("has_other_cells", [False, True])
+def test_a_calibration_of_format_1_opens_and_is_used(has_other_cells, tmp_path):
+    folder = shutil.copytree(HERE / "calibration-1", tmp_path / "old")
+    assert len(dikerisk.read_result(folder).floods) == 12
+    if has_other_cells:
+        with closing(sqlite3.connect(folder / "calibration.gpkg")) as database, database:
+            database.execute("update fingerprint set digest = '' where part = 'storage cells'")
+    notices = " ".join(dikerisk.run(HERE / "study-1", calibration=folder / "calibration.gpkg").notices)
+    assert "this calibration keeps the storage cells as they are" in notices
+    assert not has_other_cells or "made on other storage cells" in notices

@@ -75,9 +75,11 @@ def calibrated(model: Model, path: str | os.PathLike[str] | None = None, *, base
         return _noted(model, name, "this calibration is not used, as the peak engine has no storage cells.")
     saved = read_calibration(name, model.study.folder if path is None else None)
     changed = [part for part, digest in fingerprint_of(base or model).items() if saved.fingerprint.get(part) != digest]
-    if changed:
-        what = ", ".join(part for part in changed if part != _CELLS) or _CELLS
+    if what := ", ".join(part for part in changed if part != _CELLS):
         raise InputError([Problem(name, "", f"the study has changed since this calibration (its {what}). {REMEDY}")])
+    if changed:
+        # Another release may divide the same land differently. The factors belong to zones and locations, so they fit.
+        model = _noted(model, name, f"this calibration was made on other storage cells of the same land. {REMEDY}")
     if all(factor == 1 for factor in saved.factors.values()):
         return _noted(model, name, "this calibration keeps the storage cells as they are.")
     return _noted(tuned(model, saved.factors), name, "the storage cells are tuned by this calibration.")
