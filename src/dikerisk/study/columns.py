@@ -67,7 +67,7 @@ class RowReport:
     def refuse_rows(self, rows: np.ndarray, text: Callable[[int], str]) -> None:
         positions = np.flatnonzero(rows)
         named, rest = np.split(positions, [MOST_LISTED // 2])
-        for position in named:
+        for position in named.tolist():
             self.failed = True
             more = f" The same goes for {len(rest):,} more." if len(rest) and position == named[-1] else ""
             self.problems.refuse(self.label, self._name(position), text(position) + more)
