@@ -1,5 +1,6 @@
 """Progress of long work. Silent until a caller, such as the command line, turns it on."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -24,7 +25,9 @@ def shown(wanted: bool = True) -> Iterator[None]:
         bars.TimeRemainingColumn(),
     )
     console = Console(stderr=True)
-    with bars.Progress(*columns, console=console, transient=True, disable=not console.is_interactive) as display:
+    # The pace is taken from the start: over the last half minute, two slow floods that end together look fast.
+    options: dict[str, Any] = {"transient": True, "speed_estimate_period": math.inf}
+    with bars.Progress(*columns, console=console, disable=not console.is_interactive, **options) as display:
         token = _display.set(display)
         try:
             yield
@@ -41,6 +44,7 @@ def task(description: str, total: float | None = None) -> Iterator[Callable[[flo
         return
     number = display.add_task(description, total=total)
     state = display.tasks[display.task_ids.index(number)]
+    display.advance(number, 0)
     logged = 0.0
 
     def advance(amount: float) -> None:
